@@ -1,0 +1,2 @@
+// Package kalman holds filters and smoothers for any state-space model.
+package kalman
