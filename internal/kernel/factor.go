@@ -1,0 +1,101 @@
+package kernel
+
+import "math"
+
+const (
+	// A pivot below zeroPivot times its variance is rounding noise.
+	zeroPivot = 1e-15
+	// A correlation matrix within slack of semi-definite counts as such.
+	slack = 1e-10
+)
+
+// Cholesky writes the upper triangular U with U' U = A to dst, reading the
+// upper triangle of the n by n matrix A. A may be semi-definite: a variable
+// that those before it determine gets a row of zeros. It reports false if A
+// is indefinite or not finite.
+func Cholesky(dst, a []float64, n int) bool {
+	for i := range n {
+		clear(dst[i*n : i*n+i])
+		row := dst[i*n+i : (i+1)*n]
+		copy(row, a[i*n+i:])
+		variance := row[0]
+		for k := range i {
+			if above := dst[k*n+i : (k+1)*n]; above[0] != 0 {
+				axpy(row, -above[0], above)
+			}
+		}
+		switch pivot := row[0]; {
+		case pivot > zeroPivot*math.Abs(variance):
+			root := math.Sqrt(pivot)
+			for j := range row {
+				row[j] /= root
+			}
+		case pivot >= -slack*variance && variance <= math.MaxFloat64:
+			for j := 1; j < len(row); j++ {
+				if !(row[j]*row[j] <= slack*variance*a[(i+j)*(n+1)]) {
+					return false
+				}
+			}
+			clear(row)
+		default:
+			return false
+		}
+	}
+	return true
+}
+
+// SolveTransposed overwrites the n by cols matrix B with the solution of
+// U' X = B, for U from [Cholesky]. A zero row of U gives a zero row of X.
+func SolveTransposed(b, u []float64, n, cols int) {
+	for i := range n {
+		row := b[i*cols:][:cols]
+		for k := range i {
+			Axpy(row, -u[k*n+i], b[k*cols:])
+		}
+		divide(row, u[i*n+i])
+	}
+}
+
+// Solve is [SolveTransposed] for U X = B.
+func Solve(b, u []float64, n, cols int) {
+	for i := n - 1; i >= 0; i-- {
+		row := b[i*cols:][:cols]
+		for k := i + 1; k < n; k++ {
+			Axpy(row, -u[i*n+k], b[k*cols:])
+		}
+		divide(row, u[i*n+i])
+	}
+}
+
+func divide(row []float64, pivot float64) {
+	if pivot == 0 {
+		clear(row)
+		return
+	}
+	for j := range row {
+		row[j] /= pivot
+	}
+}
+
+// Absorb rotates a row into the upper triangular U, so that U' U grows by
+// row' row, and destroys the row. U is len(row) square; its diagonal stays
+// non-negative. Absorbing every row of A into zeros is a QR factorisation.
+func Absorb(u, row []float64) {
+	n := len(row)
+	for i := range row {
+		b := row[i]
+		if b == 0 {
+			continue
+		}
+		top, bottom := u[i*n+i:(i+1)*n], row[i:]
+		length := math.Sqrt(top[0]*top[0] + b*b)
+		if !(length > 1e-150 && length < 1e150) { // the squares left the range
+			length = math.Hypot(top[0], b)
+		}
+		cos, sin := top[0]/length, b/length
+		top[0] = length
+		for j := 1; j < len(top); j++ {
+			top[j], bottom[j] = cos*top[j]+sin*bottom[j], cos*bottom[j]-sin*top[j]
+		}
+	}
+}
