@@ -1,0 +1,2 @@
+// Package ecm models a cell as an equivalent circuit.
+package ecm

@@ -1,0 +1,349 @@
+package ecm
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"github.com/battery/battery"
+	"github.com/battery/battery/internal/lookup"
+	"github.com/battery/battery/kalman"
+)
+
+// ModelConfig chooses the states of a [Model] beyond the circuit's own.
+type ModelConfig struct {
+	// Offset adds a state for the error of the OCV, in V, which wanders as
+	// charge flows. Without it a filter takes model error for noise, and on
+	// measured data grows sure of a wrong SOC.
+	Offset bool
+
+	// The trailing states, which follow all others in this order. A step
+	// leaves them as they are.
+	Capacity    bool // Ah
+	Resistance  bool // a factor on every resistance
+	CurrentBias bool // A that the sensor reads too much
+	VoltageBias bool // V that the sensor reads too much
+
+	// ModelError overrides the cell's, field by field.
+	ModelError ModelError
+}
+
+// Layout gives the index of each state in a [Model], or -1 if it is absent.
+// State 0 is the SOC, and 1 to Pairs are the voltages across the pairs in V,
+// before any resistance factor.
+type Layout struct {
+	Pairs      int // a count
+	Hysteresis int // -1 on the discharge branch to +1 on the charge branch
+	Offset     int
+
+	Trailing    int // the first trailing state, or the number of states if there is none
+	Capacity    int
+	Resistance  int
+	CurrentBias int
+	VoltageBias int
+}
+
+// Model is a cell as a [kalman.Model] whose output is the terminal voltage.
+// Steps are exact for a constant current, with the tables read at the step's
+// first SOC and at the measured current. It brings its own Jacobians, bounds
+// and noise, so a filter needs only a start, which [Model.Start] gives.
+//
+// A Model caches table look-ups, and so belongs to one goroutine.
+type Model struct {
+	cell   *Cell
+	layout Layout
+	states int
+	noise  ModelError
+
+	capacity    float64 // Ah, unless it is a state
+	noiseFactor float64 // on the measurement variance; see SetInterval
+
+	// Where the last input lies in the tables.
+	input               battery.Input
+	plane               lookup.Plane
+	ocvAt, hysteresisAt lookup.Position
+	// The circuit for the last step's SOC and dt at that input.
+	stepSOC, stepDt float64
+	values, slopes  []float64
+	decay           []float64 // exp(-dt/tau) of each pair
+}
+
+var (
+	_ kalman.Model[battery.Input]             = (*Model)(nil)
+	_ kalman.StepLinearizer[battery.Input]    = (*Model)(nil)
+	_ kalman.OutputLinearizer[battery.Input]  = (*Model)(nil)
+	_ kalman.ProcessNoiser[battery.Input]     = (*Model)(nil)
+	_ kalman.MeasurementNoiser[battery.Input] = (*Model)(nil)
+	_ kalman.Bounded                          = (*Model)(nil)
+)
+
+// NewModel returns a model of cell.
+func NewModel(cell *Cell, config ModelConfig) (*Model, error) {
+	if cell == nil || cell.p.Capacity == 0 {
+		return nil, invalid("the cell is nil or empty; make one with NewCell, ReadCell, Builtin or Fit")
+	}
+	if err := config.ModelError.validate(); err != nil {
+		return nil, err
+	}
+	pairs := len(cell.p.Pairs)
+	m := &Model{
+		cell: cell, states: 1 + pairs, capacity: cell.p.Capacity,
+		noise:  config.ModelError.or(cell.p.ModelError),
+		input:  battery.Input{Current: math.NaN()},
+		values: make([]float64, 1+2*pairs), slopes: make([]float64, 1+2*pairs), decay: make([]float64, pairs),
+	}
+	add := func(present bool) int {
+		if !present {
+			return -1
+		}
+		m.states++
+		return m.states - 1
+	}
+	l := &m.layout
+	l.Pairs, l.Hysteresis, l.Offset = pairs, add(cell.hasHysteresis), add(config.Offset)
+	l.Trailing = m.states
+	l.Capacity, l.Resistance = add(config.Capacity), add(config.Resistance)
+	l.CurrentBias, l.VoltageBias = add(config.CurrentBias), add(config.VoltageBias)
+	m.SetInterval(1)
+	return m, nil
+}
+
+// Dims returns the number of states, and 1.
+func (m *Model) Dims() (states, outputs int) { return m.states, 1 }
+
+// Layout tells where each state lies.
+func (m *Model) Layout() Layout { return m.layout }
+
+// StateNames names the states in order.
+func (m *Model) StateNames() []string {
+	l := &m.layout
+	names := []string{"soc"}
+	for j := range l.Pairs {
+		names = append(names, fmt.Sprintf("v%d", j+1))
+	}
+	optional := []string{"hysteresis", "offset", "capacity", "resistance", "current bias", "voltage bias"}
+	for i, index := range []int{l.Hysteresis, l.Offset, l.Capacity, l.Resistance, l.CurrentBias, l.VoltageBias} {
+		if index >= 0 {
+			names = append(names, optional[i])
+		}
+	}
+	return names
+}
+
+// Bounds keeps the SOC from 0 to 1, or within the OCV table if that is wider,
+// the hysteresis between its branches, and capacity and resistance positive.
+func (m *Model) Bounds(lower, upper []float64) {
+	lower[0], upper[0] = m.cell.socRange()
+	if i := m.layout.Hysteresis; i >= 0 {
+		lower[i], upper[i] = -1, 1
+	}
+	if i := m.layout.Capacity; i >= 0 {
+		lower[i] = m.capacity / 20
+	}
+	if i := m.layout.Resistance; i >= 0 {
+		lower[i] = 0.1
+	}
+}
+
+// optional returns state i, or the value that stands in for it if it is absent.
+func optional(x []float64, i int, absent float64) float64 {
+	if i < 0 {
+		return absent
+	}
+	return x[i]
+}
+
+// locate finds an input in the tables.
+func (m *Model) locate(in battery.Input) error {
+	if in == m.input {
+		return nil
+	}
+	if err := in.Validate(); err != nil {
+		return fmt.Errorf("ecm: %w", err)
+	}
+	c, temperature := m.cell, orRoom(in.Temperature)
+	if in.Temperature != m.input.Temperature || math.IsNaN(m.input.Current) {
+		m.ocvAt = c.ocv.Y.Locate(temperature)
+		if c.hasHysteresis {
+			m.hysteresisAt = c.hysteresis.Y.Locate(temperature)
+		}
+	}
+	m.plane = c.circuit.Plane(temperature, in.Current)
+	m.input, m.stepSOC = in, math.NaN()
+	return nil
+}
+
+// prepareStep reads the circuit for a step.
+func (m *Model) prepareStep(soc float64, in battery.Input, dt float64) error {
+	if err := m.locate(in); err != nil {
+		return err
+	}
+	if soc == m.stepSOC && dt == m.stepDt {
+		return nil
+	}
+	if !(dt >= 0 && dt <= math.MaxFloat64) {
+		return fmt.Errorf("ecm: %w: the step is %g s long", battery.ErrTimeOrder, dt)
+	}
+	m.cell.circuit.At(m.values, m.slopes, &m.plane, soc)
+	for j := range m.decay {
+		m.decay[j] = math.Exp(-dt / m.values[2+2*j])
+	}
+	m.stepSOC, m.stepDt = soc, dt
+	return nil
+}
+
+// socPerAmpere is the SOC that one ampere removes in dt.
+func (m *Model) socPerAmpere(capacity, current, dt float64) float64 {
+	if current < 0 {
+		dt *= m.cell.p.Efficiency
+	}
+	return dt / (3600 * capacity)
+}
+
+// throughput is the SOC that the measured current moves in dt, in either direction.
+func (m *Model) throughput(in battery.Input, dt float64) float64 {
+	return math.Abs(in.Current) * dt / (3600 * m.capacity)
+}
+
+// offsetDecay stands for exp(-throughput/OffsetSpan), which it equals to first order.
+func (m *Model) offsetDecay(throughput float64) float64 {
+	return m.noise.OffsetSpan / (m.noise.OffsetSpan + throughput)
+}
+
+// Step writes the state after dt seconds of constant input to next.
+func (m *Model) Step(next, x []float64, in battery.Input, dt float64) error {
+	return m.LinearizeStep(next, nil, x, in, dt)
+}
+
+// LinearizeStep is Step with its Jacobian.
+func (m *Model) LinearizeStep(next, jacobian, x []float64, in battery.Input, dt float64) error {
+	if err := m.prepareStep(x[0], in, dt); err != nil {
+		return err
+	}
+	l, n := &m.layout, m.states
+	capacity := optional(x, l.Capacity, m.capacity)
+	current := in.Current - optional(x, l.CurrentBias, 0)
+	perAmpere := m.socPerAmpere(capacity, in.Current, dt)
+	change := -perAmpere * current
+
+	copy(next, x[:n])
+	next[0] += change
+	for j, a := range m.decay {
+		next[1+j] = a*x[1+j] + (1-a)*m.values[1+2*j]*current
+	}
+	hysteresisGain := 0.0 // dh/dz, which is 0 on a branch
+	if i := l.Hysteresis; i >= 0 {
+		hysteresisGain = 2 / m.cell.p.HysteresisWidth
+		if next[i] += hysteresisGain * change; math.Abs(next[i]) > 1 {
+			next[i], hysteresisGain = math.Copysign(1, next[i]), 0
+		}
+	}
+	offsetDecay := 1.0
+	if i := l.Offset; i >= 0 {
+		offsetDecay = m.offsetDecay(m.throughput(in, dt))
+		next[i] *= offsetDecay
+	}
+	if jacobian == nil {
+		return nil
+	}
+
+	clear(jacobian)
+	for i := 0; i < n*n; i += n + 1 {
+		jacobian[i] = 1
+	}
+	for j, a := range m.decay {
+		row := jacobian[(1+j)*n:][:n]
+		r, tau := m.values[1+2*j], m.values[2+2*j]
+		row[0] = a*dt/(tau*tau)*m.slopes[2+2*j]*(x[1+j]-r*current) + (1-a)*m.slopes[1+2*j]*current
+		row[1+j] = a
+		if l.CurrentBias >= 0 {
+			row[l.CurrentBias] = -(1 - a) * r
+		}
+	}
+	if l.Capacity >= 0 {
+		jacobian[l.Capacity] = -change / capacity
+	}
+	if l.CurrentBias >= 0 {
+		jacobian[l.CurrentBias] = perAmpere
+	}
+	if i := l.Hysteresis; i >= 0 {
+		row := jacobian[i*n:][:n]
+		for k := l.Trailing; k < n; k++ {
+			row[k] = hysteresisGain * jacobian[k]
+		}
+		if hysteresisGain == 0 {
+			row[i] = 0
+		}
+	}
+	if i := l.Offset; i >= 0 {
+		jacobian[i*n+i] = offsetDecay
+	}
+	return nil
+}
+
+// Output writes the terminal voltage, as the sensor reads it, to y[0].
+func (m *Model) Output(y, x []float64, in battery.Input) error {
+	return m.LinearizeOutput(y, nil, x, in)
+}
+
+// LinearizeOutput is Output with its Jacobian.
+func (m *Model) LinearizeOutput(y, jacobian, x []float64, in battery.Input) error {
+	if err := m.locate(in); err != nil {
+		return err
+	}
+	l, c := &m.layout, m.cell
+	current := in.Current - optional(x, l.CurrentBias, 0)
+	factor := optional(x, l.Resistance, 1)
+
+	voltage, slope := c.ocv.At(x[0], &m.ocvAt)
+	var halfGap float64
+	if i := l.Hysteresis; i >= 0 {
+		var gapSlope float64
+		halfGap, gapSlope = c.hysteresis.At(x[0], &m.hysteresisAt)
+		voltage += halfGap * x[i]
+		slope += gapSlope * x[i]
+	}
+	r0, r0Slope := m.seriesResistance(x[0])
+	drop := r0 * current
+	for _, v := range x[1 : 1+l.Pairs] {
+		drop += v
+	}
+	y[0] = voltage - factor*drop + optional(x, l.Offset, 0) + optional(x, l.VoltageBias, 0)
+	if jacobian == nil {
+		return nil
+	}
+
+	jacobian[0] = slope - factor*r0Slope*current
+	for j := range l.Pairs {
+		jacobian[1+j] = -factor
+	}
+	setOptional(jacobian, l.Hysteresis, halfGap)
+	setOptional(jacobian, l.Offset, 1)
+	setOptional(jacobian, l.Capacity, 0)
+	setOptional(jacobian, l.Resistance, -drop)
+	setOptional(jacobian, l.CurrentBias, factor*r0)
+	setOptional(jacobian, l.VoltageBias, 1)
+	return nil
+}
+
+func setOptional(x []float64, i int, v float64) {
+	if i >= 0 {
+		x[i] = v
+	}
+}
+
+// seriesResistance returns R0 at the located input, and its slope in SOC.
+func (m *Model) seriesResistance(soc float64) (r0, slope float64) {
+	var value, derivative [1]float64
+	m.cell.circuit.At(value[:], derivative[:], &m.plane, soc)
+	return value[0], derivative[0]
+}
+
+// setCapacity gives this model the capacity of one particular cell, in Ah. 0 keeps the type's.
+func (m *Model) setCapacity(capacity float64) error {
+	if nominal := m.cell.p.Capacity; capacity != 0 && !(capacity >= nominal/20 && capacity <= nominal*20) {
+		return invalid("Capacity is %g Ah, want within a factor of 20 of the cell's %g Ah", capacity, nominal)
+	}
+	m.capacity = cmp.Or(capacity, m.cell.p.Capacity)
+	return nil
+}
