@@ -1,0 +1,146 @@
+package p2d
+
+import (
+	"cmp"
+	"math"
+	"sync"
+)
+
+// Cell is a checked set of [Parameters] with its functions tabulated. It never
+// changes, so any number of simulators, models and observers can share it.
+type Cell struct {
+	parameters Parameters
+	double     *tables[float64]
+	single     func() *tables[float32] // built on first use
+
+	negativeCharge, positiveCharge float64 // Ah from stoichiometry 0 to 1
+}
+
+// NewCell checks p and tabulates its functions, which takes some milliseconds.
+// An error matches [battery.ErrConfig] and names the field at fault.
+func NewCell(p Parameters) (*Cell, error) {
+	p = p.withDefaults()
+	if err := p.validate(); err != nil {
+		return nil, err
+	}
+	c := &Cell{
+		parameters:     p,
+		double:         new(tables[float64]),
+		negativeCharge: p.Negative.charge(p.Area),
+		positiveCharge: p.Positive.charge(p.Area),
+	}
+	c.double.build(&p)
+	c.single = sync.OnceValue(func() *tables[float32] { return convertTables[float32](c.double) })
+
+	c.parameters.NominalCapacity = cmp.Or(p.NominalCapacity, c.Capacity(0))
+	c.parameters.MinVoltage = cmp.Or(p.MinVoltage, c.OCV(0))
+	c.parameters.MaxVoltage = cmp.Or(p.MaxVoltage, c.OCV(1))
+	if err := c.validate(); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// validate checks what only the tables can tell.
+func (c *Cell) validate() error {
+	var check checker
+	p := &c.parameters
+	covered := func(name string, m *Material, t *materialTable[float64]) {
+		const slack = 2.0 / materialIntervals
+		if min(m.Empty, m.Full) < t.low-slack || max(m.Empty, m.Full) > t.high+slack || t.low >= t.high {
+			check.fail("%s.Material has curves that are finite, and within %d V of the middle, only for stoichiometries from %.4g to %.4g, short of Empty and Full",
+				name, maxOCPExcursion, t.low, t.high)
+		}
+	}
+	covered("Negative", &p.Negative.Material, &c.double.negative)
+	covered("Positive", &p.Positive.Material, &c.double.positive)
+	if empty, full := c.OCV(0), c.OCV(1); !(empty > 0 && full > empty) {
+		check.fail("the two OCP give %.4g V when empty and %.4g V when full, want above 0 and rising", empty, full)
+	}
+	if p.MinVoltage >= p.MaxVoltage {
+		check.fail("MinVoltage is %g V, want below MaxVoltage, %g V", p.MinVoltage, p.MaxVoltage)
+	}
+	c.checkTemperature(&check, "Thermal.Ambient", p.Thermal.Ambient)
+	c.checkTemperature(&check, "Thermal.Initial", p.Thermal.Initial)
+	return check.err
+}
+
+// checkTemperature checks an optional temperature against the electrolyte's range.
+func (c *Cell) checkTemperature(check *checker, field string, kelvin float64) {
+	check.temperature(field, kelvin)
+	if t := &c.double.electrolyte; kelvin != 0 && (kelvin < t.coldest || kelvin > t.hottest) {
+		check.fail("%s is %g K, and the electrolyte's properties hold from %.5g to %.5g K", field, kelvin, t.coldest, t.hottest)
+	}
+}
+
+// charge returns the Ah that take the electrode from stoichiometry 0 to 1.
+func (e *Electrode) charge(area float64) float64 {
+	return area * e.Thickness * e.Material.VolumeFraction * e.Material.MaxConcentration * faraday / 3600
+}
+
+// surface returns the particles' surface per volume of electrode, in 1/m.
+func (e *Electrode) surface() float64 { return 3 * e.Material.VolumeFraction / e.Material.Radius }
+
+// Parameters returns a copy of the cell's parameters, with defaults filled in.
+// Change it and call [NewCell] to make a variant.
+func (c *Cell) Parameters() Parameters { return c.parameters }
+
+// OCV returns the fresh cell's voltage at rest, in V, at the reference temperature.
+func (c *Cell) OCV(soc float64) float64 { return c.restVoltage(c.window(0).at(soc), 0) }
+
+// Capacity returns the charge in Ah between SOC 0 and 1, at a vanishing
+// current, once lostLithium (Ah) has left the electrodes. SOC 0 and 1 keep the
+// open-circuit voltages that they have in the fresh cell.
+func (c *Cell) Capacity(lostLithium float64) float64 {
+	return c.window(lostLithium).span() * c.negativeCharge
+}
+
+// Stoichiometry is the lithium in each electrode, as a share of the most that it can hold.
+type Stoichiometry struct{ Negative, Positive float64 }
+
+// restVoltage returns the OCV at a temperature that is warming above the reference.
+func (c *Cell) restVoltage(at Stoichiometry, warming float64) float64 {
+	return c.double.positive.potential(at.Positive, warming) - c.double.negative.potential(at.Negative, warming)
+}
+
+// window is the stoichiometries at SOC 0 and 1.
+type window struct{ empty, full Stoichiometry }
+
+func (w window) span() float64 { return w.full.Negative - w.empty.Negative }
+
+func (w window) at(soc float64) Stoichiometry {
+	return Stoichiometry{
+		Negative: w.empty.Negative + soc*w.span(),
+		Positive: w.empty.Positive + soc*(w.full.Positive-w.empty.Positive),
+	}
+}
+
+// soc reads the SOC from the negative electrode.
+func (w window) soc(negative float64) float64 { return (negative - w.empty.Negative) / w.span() }
+
+// window returns the window of a cell that has lost this much lithium, in Ah.
+func (c *Cell) window(lost float64) window {
+	n, p := &c.parameters.Negative.Material, &c.parameters.Positive.Material
+	w := window{Stoichiometry{n.Empty, p.Empty}, Stoichiometry{n.Full, p.Full}}
+	if lost == 0 {
+		return w
+	}
+	if math.IsNaN(lost) {
+		return window{full: Stoichiometry{lost, lost}}
+	}
+	return window{c.rebalance(w.empty, lost), c.rebalance(w.full, lost)}
+}
+
+// rebalance returns the state with the voltage of fresh and less lithium, or
+// the nearest to that voltage which the electrodes can reach.
+func (c *Cell) rebalance(fresh Stoichiometry, lost float64) Stoichiometry {
+	inventory := fresh.Negative*c.negativeCharge + fresh.Positive*c.positiveCharge - lost
+	split := func(negative float64) Stoichiometry {
+		return Stoichiometry{negative, (inventory - negative*c.negativeCharge) / c.positiveCharge}
+	}
+	n, p := &c.double.negative, &c.double.positive
+	low := clamp((inventory-p.high*c.positiveCharge)/c.negativeCharge, n.low, n.high)
+	high := clamp((inventory-p.low*c.positiveCharge)/c.negativeCharge, n.low, n.high)
+	voltage := c.restVoltage(fresh, 0)
+	return split(bisect(func(x float64) float64 { return c.restVoltage(split(x), 0) - voltage }, low, high))
+}
