@@ -9,6 +9,9 @@ type Sized struct {
 	// Propagate writes F P F' + Q to dst.Covariance, with P from src. It
 	// reports whether dst, mean included, is [Sound].
 	Propagate func(dst, src *Gaussian, f, q []float64) bool
+	// AddNoise adds Q to the upper triangle of g.Covariance and mirrors it. It
+	// reports whether g is [Sound].
+	AddNoise func(g *Gaussian, q []float64) bool
 	// Correct conditions src on one measurement with gradient h and variance
 	// r. With c = P h and s = h'c + r it writes x + c residual/s and
 	// P - c c'/s to dst. It returns s, and whether dst is [Sound].
@@ -23,6 +26,11 @@ func ForSize(n int) Sized {
 			Sandwich(dst.Covariance, f, src.Covariance, work, n, n)
 			Axpy(dst.Covariance, 1, q)
 			return Sound(dst)
+		},
+		AddNoise: func(g *Gaussian, q []float64) bool {
+			Axpy(g.Covariance, 1, q)
+			Mirror(g.Covariance, n)
+			return Sound(g)
 		},
 		Correct: func(dst, src *Gaussian, h []float64, residual, r float64) (float64, bool) {
 			c := work[:n]

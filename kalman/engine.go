@@ -1,0 +1,136 @@
+package kalman
+
+import "github.com/battery/battery/internal/kernel"
+
+// engine predicts and corrects beliefs. It keeps none of its own, so the
+// components of a mixture share one, and a step that fails has touched only
+// its destination.
+type engine[U any] struct {
+	system[U]
+	memory
+	evidence evidence
+	// repaired marks a repair since the caller last cleared it.
+	repaired bool
+
+	// linear marks an extended filter in covariance form, which needs no factor.
+	linear bool
+	// scalar marks one that also has one output, one iteration and fixed noise.
+	scalar bool
+
+	sized  kernel.Sized
+	rule   *sigmaRule // nil in an extended filter
+	mender *mender
+
+	stepImage, outputImage image
+	jacobian, transposed   []float64 // of the step or the output
+	directions, whole      []float64 // a belief's factor and its covariance
+	cross                  []float64 // outputs by states
+	mended                 belief
+	array                  *array    // of a square-root update
+	iteration              *iterator // nil without iterations
+}
+
+func (e *engine[U]) init(model Model[U], method Method, config Config) (err error) {
+	if e.system, err = newSystem(model, method, config); err != nil {
+		return err
+	}
+	n, m := e.n, e.m
+	if method == Unscented {
+		if e.rule, err = newSigmaRule(e.config.SigmaPoints, n, n, m, e.bounds); err != nil {
+			return err
+		}
+	}
+	e.memory, e.evidence = newMemory(e.config, m), newEvidence(m)
+	e.linear = method == Extended && !config.SquareRoot
+	e.scalar = e.linear && m == 1 && config.Iterations <= 1 && config.NoiseMemory == 0
+	e.sized, e.mender, e.mended = kernel.ForSize(n), newMender(n), newBelief(n)
+	e.stepImage, e.outputImage = newImage(method, n, n), newImage(method, n, m)
+	e.jacobian, e.transposed = make([]float64, max(n, m)*n), make([]float64, max(n, m)*n)
+	e.directions, e.whole, e.cross = make([]float64, n*n), make([]float64, n*n), make([]float64, m*n)
+	if config.SquareRoot {
+		e.array = newArray(m, n)
+	}
+	if config.Iterations > 1 {
+		e.iteration = newIterator(n, m)
+	}
+	return nil
+}
+
+// covarianceOf returns the covariance of b, valid until the next call.
+func (e *engine[U]) covarianceOf(b *belief) []float64 {
+	if !e.config.SquareRoot {
+		return b.Covariance
+	}
+	kernel.SymmetricMul(e.whole, b.Covariance, b.Covariance, e.n, e.n)
+	return e.whole
+}
+
+// setCovariance is the inverse of covarianceOf.
+func (e *engine[U]) setCovariance(b *belief, p []float64) {
+	if e.config.SquareRoot {
+		e.mender.factorize(b.Covariance, p)
+	} else {
+		copy(b.Covariance, p)
+	}
+}
+
+// directionsOf returns the Cholesky factor of b's covariance, valid until the next call.
+func (e *engine[U]) directionsOf(b *belief) []float64 {
+	if e.config.SquareRoot {
+		return b.Covariance
+	}
+	if e.mender.factorize(e.directions, b.Covariance) {
+		e.repaired = true
+	}
+	return e.directions
+}
+
+// export copies b out, as [Filter.State] does.
+func (e *engine[U]) export(mean, covariance []float64, b *belief) {
+	e.checkDestinations(mean, covariance)
+	copy(mean, b.Mean)
+	if covariance != nil {
+		exportCovariance(covariance, e.covarianceOf(b), e.n)
+	}
+}
+
+// adopt checks a caller's mean and covariance and writes those that are not nil to dst.
+func (e *engine[U]) adopt(place string, dst *belief, mean, covariance []float64) error {
+	if mean != nil {
+		if err := e.checkMean(place, mean); err != nil {
+			return err
+		}
+		copy(dst.Mean, mean)
+		e.bounds.clip(dst.Mean)
+	}
+	if covariance != nil {
+		if err := e.mender.adopt(e.whole, covariance); err != nil {
+			return dataError(place, "the covariance %v", err)
+		}
+		e.setCovariance(dst, e.whole)
+	}
+	return nil
+}
+
+// salvage deals with a belief that may not be sound: it repairs negative
+// variances, and fails on what is not finite.
+func (e *engine[U]) salvage(place string, b *belief) error {
+	if err := checkFinite(place, b); err != nil {
+		return err
+	}
+	if !kernel.Sound(b) {
+		e.mender.repair(b.Covariance)
+		e.repaired = true
+	}
+	return nil
+}
+
+func checkFinite(place string, b *belief) error {
+	if !kernel.Finite(b.Mean) {
+		return numericsError(place, "the new state is not finite")
+	}
+	if !kernel.Finite(b.Covariance) {
+		return numericsError(place, "the new covariance is not finite")
+	}
+	return nil
+}

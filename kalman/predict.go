@@ -1,0 +1,77 @@
+package kalman
+
+import "github.com/battery/battery/internal/kernel"
+
+// predict writes src after a step to dst.
+func (e *engine[U]) predict(dst, src *belief, u U, dt float64) error {
+	var sound bool
+	var err error
+	switch {
+	case !e.linear:
+		sound, err = e.predictByImage(dst, src, u, dt)
+	case e.stepper != nil:
+		if err = e.stepper.StepCovariance(dst.Mean, dst.Covariance, src.Mean, src.Covariance, u, dt); err == nil {
+			e.addVaryingNoise(dst.Covariance, src.Mean, u, dt)
+			sound = e.sized.AddNoise(dst, e.config.ProcessNoise)
+		}
+	default:
+		if e.numericStep {
+			e.scaleDifferences(src.Covariance)
+		}
+		f := e.jacobian[:len(src.Covariance)]
+		if err = e.stepLinearizer.LinearizeStep(dst.Mean, f, src.Mean, u, dt); err == nil {
+			sound = e.sized.Propagate(dst, src, f, e.processNoise(src.Mean, u, dt))
+		}
+	}
+	if err != nil {
+		return modelError(inPredict, err)
+	}
+	if !sound {
+		if err := e.salvage(inPredict, dst); err != nil {
+			return err
+		}
+	}
+	e.bounds.clip(dst.Mean)
+	return nil
+}
+
+// predictByImage is the prediction of the filters that need a factor.
+func (e *engine[U]) predictByImage(dst, src *belief, u U, dt float64) (sound bool, err error) {
+	im := &e.stepImage
+	if err := e.carryStep(src, e.directionsOf(src), u, dt); err != nil {
+		return false, err
+	}
+	copy(dst.Mean, im.mean)
+	q := e.processNoise(src.Mean, u, dt)
+	if !e.config.SquareRoot {
+		im.covariance(dst.Covariance)
+		return e.sized.AddNoise(dst, q), nil
+	}
+	if !kernel.Finite(q) {
+		copy(dst.Covariance, q)
+		return false, nil
+	}
+	if e.mender.factorize(dst.Covariance, q) {
+		e.repaired = true
+	}
+	absorbRows(dst.Covariance, im.slopes, e.n)
+	absorbRows(dst.Covariance, im.curves, e.n)
+	return kernel.Sound(dst), nil
+}
+
+// carryStep fills e.stepImage for src, whose factor is directions.
+func (e *engine[U]) carryStep(src *belief, directions []float64, u U, dt float64) error {
+	im, n := &e.stepImage, e.n
+	if e.rule != nil {
+		return e.rule.carry(im, src.Mean, directions, func(next, x []float64) error { return e.model.Step(next, x, u, dt) })
+	}
+	if e.numericStep {
+		e.scaleDifferences(e.covarianceOf(src))
+	}
+	if err := e.stepLinearizer.LinearizeStep(im.mean, e.jacobian[:n*n], src.Mean, u, dt); err != nil {
+		return err
+	}
+	kernel.Transpose(e.transposed, e.jacobian, n, n)
+	kernel.Mul(im.slopes, directions, e.transposed, n, n, n)
+	return nil
+}

@@ -1,0 +1,160 @@
+package kalman
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/battery/battery/internal/kernel"
+)
+
+// Observation is one step of a recording: the arguments of [Filter.Step].
+type Observation[U any] struct {
+	// Elapsed is the time since the observation before, over which Input acted.
+	Elapsed float64
+	Input   U
+	// Output is the measurement. NaN entries are missing.
+	Output []float64
+}
+
+// SmoothConfig configures [Smooth].
+type SmoothConfig struct {
+	// Config is that of the forward filter.
+	Config
+	// Method serves both passes.
+	Method Method
+	// Progress, if not nil, is called now and then with the fraction done.
+	Progress func(fraction float64)
+}
+
+// Gaussian is an estimate of the state, with its covariance whole and row-major.
+type Gaussian struct{ Mean, Covariance []float64 }
+
+// Smoothed is the result of [Smooth].
+type Smoothed struct {
+	// States holds the estimate at each observation, given them all.
+	States []Gaussian
+	// LogLikelihood sums that of every measurement which was not gated.
+	LogLikelihood float64
+	// Gated counts the measurements ignored as outliers, and Repaired the steps
+	// of the forward pass that repaired a covariance.
+	Gated, Repaired int
+}
+
+// Smooth estimates the state at each observation from the whole recording: a
+// filter runs forward, and the Rauch-Tung-Striebel recursion runs back. The
+// backward pass steps the model again, so the model's results must depend on its
+// arguments alone.
+func Smooth[U any](ctx context.Context, model Model[U], recording []Observation[U], config SmoothConfig) (*Smoothed, error) {
+	s := &smoother[U]{recording: recording, progress: config.Progress}
+	if err := s.init(model, config.Method, config.Config); err != nil {
+		return nil, err
+	}
+	result := &Smoothed{States: make([]Gaussian, len(recording))}
+	if err := s.forward(ctx, result); err != nil {
+		return nil, err
+	}
+	if err := s.backward(ctx, result.States); err != nil {
+		return nil, err
+	}
+	if config.Progress != nil {
+		config.Progress(1)
+	}
+	return result, nil
+}
+
+type smoother[U any] struct {
+	single[U]
+	recording []Observation[U]
+	progress  func(float64)
+}
+
+// checkpoint reports progress and cancellation. Each pass counts every observation once.
+func (s *smoother[U]) checkpoint(ctx context.Context, done int) error {
+	if done%256 != 0 {
+		return nil
+	}
+	if s.progress != nil {
+		s.progress(float64(done) / float64(2*len(s.recording)))
+	}
+	return ctx.Err()
+}
+
+func atObservation(k int, err error) error { return fmt.Errorf("%w, at observation %d", err, k) }
+
+// forward stores the filtered beliefs, in the filter's own form.
+func (s *smoother[U]) forward(ctx context.Context, result *Smoothed) error {
+	for k, o := range s.recording {
+		if err := s.checkpoint(ctx, k); err != nil {
+			return err
+		}
+		innovation, err := s.Step(o.Output, o.Input, o.Elapsed)
+		if err != nil {
+			return atObservation(k, err)
+		}
+		if innovation.Gated() {
+			result.Gated++
+		} else {
+			result.LogLikelihood += innovation.LogLikelihood()
+		}
+		if innovation.Repaired() {
+			result.Repaired++
+		}
+		filtered := newBelief(s.n)
+		copyBelief(&filtered, s.present())
+		result.States[k] = Gaussian(filtered)
+	}
+	return nil
+}
+
+// backward turns the filtered beliefs into smoothed ones. It works on factors,
+//
+//	xs = x + G (xs_next - x_pred),   Ps = Ux' Ux + G Ps_next G',
+//
+// with G and Ux from an [array], so no covariance is subtracted from another.
+func (s *smoother[U]) backward(ctx context.Context, states []Gaussian) error {
+	if len(states) == 0 {
+		return nil
+	}
+	// A combination of states that is predicted to this fraction of their
+	// deviations is known, and tells nothing about the past.
+	const negligible = 1e-9
+	n, last := s.n, len(states)-1
+	joint, gap := newArray(n, n), make([]float64, n)
+	factor, gain, rows := make([]float64, n*n), make([]float64, n*n), make([]float64, n*n)
+	smoothedFactor := slices.Clone(s.directionsOf(s.present()))
+	s.State(nil, states[last].Covariance)
+	for k := last - 1; k >= 0; k-- {
+		if err := s.checkpoint(ctx, 2*len(states)-1-k); err != nil {
+			return err
+		}
+		b, o := (*belief)(&states[k]), s.recording[k+1]
+		directions := s.directionsOf(b)
+		if err := s.carryStep(b, directions, o.Input, o.Elapsed); err != nil {
+			return atObservation(k+1, modelError(inPredict, err))
+		}
+		s.mender.factorize(factor, s.processNoise(b.Mean, o.Input, o.Elapsed))
+		joint.load(factor, &s.stepImage, negligible)
+		joint.triangulate(directions)
+		joint.block(factor, 0, 0, n)
+		joint.block(gain, 0, n, n)
+		kernel.Solve(gain, factor, n, n) // G'
+
+		s.bounds.clip(s.stepImage.mean)
+		for i, predicted := range s.stepImage.mean {
+			gap[i] = states[k+1].Mean[i] - predicted
+		}
+		for i, d := range gap {
+			kernel.Axpy(b.Mean, d, gain[i*n:])
+		}
+		kernel.Mul(rows, smoothedFactor, gain, n, n, n)
+		joint.block(smoothedFactor, n, n, n)
+		absorbRows(smoothedFactor, rows, n)
+		kernel.SymmetricMul(b.Covariance, smoothedFactor, smoothedFactor, n, n)
+		if err := checkFinite("smooth", b); err != nil {
+			return atObservation(k, err)
+		}
+		s.bounds.project(b.Mean, b.Covariance)
+	}
+	return nil
+}

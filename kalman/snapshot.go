@@ -1,0 +1,56 @@
+package kalman
+
+import (
+	"github.com/battery/battery/internal/kernel"
+	"github.com/battery/battery/internal/snapshot"
+)
+
+// The parts that every filter's snapshot is made of.
+
+func (s *system[U]) writeShape(w *snapshot.Writer) {
+	w.Int(s.n)
+	w.Int(s.m)
+	w.Int(int(s.method))
+	w.Bool(s.config.SquareRoot)
+}
+
+func (s *system[U]) readShape(r *snapshot.Reader) {
+	r.Shape("count of states", s.n)
+	r.Shape("count of outputs", s.m)
+	r.Shape("method", int(s.method))
+	if stored := r.Bool(); stored != s.config.SquareRoot {
+		r.Fail("its SquareRoot is %t, and here it is %t", stored, s.config.SquareRoot)
+	}
+}
+
+// writeBelief writes the mean and the upper triangle.
+func writeBelief(w *snapshot.Writer, b *belief) {
+	n := len(b.Mean)
+	w.Floats(b.Mean...)
+	for i := range n {
+		w.Floats(b.Covariance[i*n+i : (i+1)*n]...)
+	}
+}
+
+// readBelief reads what writeBelief wrote, and checks it.
+func (s *system[U]) readBelief(r *snapshot.Reader, b *belief) {
+	readGaussian(r, b, s.config.SquareRoot)
+	if s.bounds.violated(b.Mean) {
+		r.Fail("its state is outside the model's bounds")
+	}
+}
+
+func readGaussian(r *snapshot.Reader, b *belief, triangular bool) {
+	n := len(b.Mean)
+	r.Floats(b.Mean)
+	clear(b.Covariance)
+	for i := range n {
+		r.Floats(b.Covariance[i*n+i : (i+1)*n])
+	}
+	if !triangular {
+		kernel.Mirror(b.Covariance, n)
+	}
+	if !kernel.Sound(b) {
+		r.Fail("it holds a negative variance or an enormous number")
+	}
+}

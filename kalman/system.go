@@ -1,0 +1,147 @@
+package kalman
+
+import (
+	"math"
+	"slices"
+
+	"github.com/battery/battery/internal/jacobian"
+	"github.com/battery/battery/internal/kernel"
+)
+
+// system is a model together with its abilities and its configured noise.
+type system[U any] struct {
+	n, m   int
+	model  Model[U]
+	config Config // resolved
+	method Method
+	bounds bounds
+
+	// The linearizers are the model itself where it can, or else differences.
+	stepLinearizer   StepLinearizer[U]
+	outputLinearizer OutputLinearizer[U]
+	differences      *jacobian.Linearizer[U]
+	// numericStep and numericOutput mark those that need differences.Scale.
+	numericStep, numericOutput bool
+
+	stepper           CovarianceStepper[U] // may be nil, as may the noisers
+	processNoiser     ProcessNoiser[U]
+	measurementNoiser MeasurementNoiser[U]
+
+	hasNoiseRate bool
+	q, r         []float64
+}
+
+func newSystem[U any](model Model[U], method Method, config Config) (system[U], error) {
+	s := system[U]{model: model, method: method}
+	if model == nil {
+		return s, configError("the model is nil")
+	}
+	if funcs, ok := model.(Funcs[U]); ok && funcs.incomplete() {
+		return s, configError("Funcs needs both StepFunc and OutputFunc")
+	}
+	s.n, s.m = model.Dims()
+	if min(s.n, s.m) < 1 || max(s.n, s.m) > maxDimension {
+		return s, configError("the model has %d states and %d outputs, want 1 to %d of each", s.n, s.m, maxDimension)
+	}
+	s.stepper, _ = model.(CovarianceStepper[U])
+	s.processNoiser, _ = model.(ProcessNoiser[U])
+	s.measurementNoiser, _ = model.(MeasurementNoiser[U])
+	if s.measurementNoiser == nil && config.MeasurementNoise == nil {
+		return s, configError("MeasurementNoise is missing, and the model has none of its own")
+	}
+	var err error
+	if s.config, err = config.resolved(method, s.n, s.m); err != nil {
+		return s, err
+	}
+	s.hasNoiseRate = config.ProcessNoiseRate != nil
+	s.q, s.r = make([]float64, s.n*s.n), make([]float64, s.m*s.m)
+
+	s.differences = jacobian.NewNumeric[U](model)
+	if s.stepLinearizer, _ = model.(StepLinearizer[U]); s.stepLinearizer == nil {
+		s.stepLinearizer, s.numericStep = s.differences, true
+	}
+	if s.outputLinearizer, _ = model.(OutputLinearizer[U]); s.outputLinearizer == nil {
+		s.outputLinearizer, s.numericOutput = s.differences, true
+	}
+	if s.bounds, err = newBounds(s.differences.Lower, s.differences.Upper); err != nil {
+		return s, err
+	}
+	for _, b := range s.bounds {
+		if x := config.Mean; x != nil && (x[b.state] < b.lower || x[b.state] > b.upper) {
+			return s, configError("Mean[%d] is %g, outside the model's bounds of %g and %g", b.state, x[b.state], b.lower, b.upper)
+		}
+	}
+	if s.config.Mean = slices.Clone(config.Mean); config.Mean == nil {
+		s.config.Mean = make([]float64, s.n)
+		s.bounds.clip(s.config.Mean)
+	}
+	return s, nil
+}
+
+// processNoise returns Q for a step from x, valid until the next call.
+func (s *system[U]) processNoise(x []float64, u U, dt float64) []float64 {
+	if s.processNoiser == nil && !s.hasNoiseRate {
+		return s.config.ProcessNoise
+	}
+	copy(s.q, s.config.ProcessNoise)
+	s.addVaryingNoise(s.q, x, u, dt)
+	kernel.Mirror(s.q, s.n)
+	return s.q
+}
+
+// addVaryingNoise adds all of Q but Config.ProcessNoise to p.
+func (s *system[U]) addVaryingNoise(p, x []float64, u U, dt float64) {
+	if s.hasNoiseRate {
+		kernel.Axpy(p, dt, s.config.ProcessNoiseRate)
+	}
+	if s.processNoiser != nil {
+		s.processNoiser.AddProcessNoise(p, x, u, dt)
+	}
+}
+
+// measurementNoise returns R in state x, which the caller may overwrite.
+func (s *system[U]) measurementNoise(x []float64, u U, learner *noiseLearner) []float64 {
+	copy(s.r, s.config.MeasurementNoise)
+	if s.measurementNoiser != nil {
+		s.measurementNoiser.AddMeasurementNoise(s.r, x, u)
+	}
+	learner.apply(s.r)
+	return s.r
+}
+
+// scaleDifferences makes finite differences follow the deviations in p, so
+// that states may have any unit.
+func (s *system[U]) scaleDifferences(p []float64) {
+	for i := range s.n {
+		s.differences.Scale[i] = math.Sqrt(math.Abs(p[i*s.n+i]))
+	}
+}
+
+// checkMean checks a caller's mean.
+func (s *system[U]) checkMean(place string, mean []float64) error {
+	if len(mean) != s.n {
+		return dataError(place, "the mean has %d entries, want %d", len(mean), s.n)
+	}
+	if !kernel.Finite(mean) {
+		return dataError(place, "the mean is not finite")
+	}
+	return nil
+}
+
+// checkDestinations panics unless each is nil or of the size that State fills.
+func (s *system[U]) checkDestinations(mean, covariance []float64) {
+	if mean != nil && len(mean) != s.n || covariance != nil && len(covariance) != s.n && len(covariance) != s.n*s.n {
+		panic("kalman: a destination's length does not match the state's")
+	}
+}
+
+// exportCovariance copies the n by n matrix p, or its diagonal, to dst.
+func exportCovariance(dst, p []float64, n int) {
+	if len(dst) == len(p) {
+		copy(dst, p)
+		return
+	}
+	for i := range dst {
+		dst[i] = p[i*n+i]
+	}
+}

@@ -1,0 +1,165 @@
+package kalman
+
+import "github.com/battery/battery/internal/kernel"
+
+// update writes src given y to dst, and fills e.evidence. If the squared
+// distance exceeds cutoff, or all of y is missing, dst is a copy of src.
+func (e *engine[U]) update(dst, src *belief, y []float64, u U, cutoff float64) error {
+	ev := &e.evidence
+	ev.gated, ev.repaired = false, false
+	if e.scalar && len(y) == 1 {
+		if done, err := e.updateScalar(dst, src, y[0], u, cutoff); done {
+			return err
+		}
+	}
+	if err := checkMeasurement(y, e.m); err != nil {
+		return err
+	}
+	src, err := e.innovate(ev, src, src.Mean, y, u)
+	if err != nil {
+		return err
+	}
+	if ev.gated = ev.squaredDistance > cutoff; ev.gated || ev.blank {
+		copyBelief(dst, src)
+		return nil
+	}
+	if e.learner.scale != nil {
+		e.learner.assess(ev, e.r)
+	}
+	if err := e.correct(dst, src, ev); err != nil || e.iteration == nil {
+		return err
+	}
+	return e.iterate(dst, src, y, u)
+}
+
+// updateScalar is the ordinary course of an EKF's update with one output.
+// Anything unusual it leaves to the general path.
+func (e *engine[U]) updateScalar(dst, src *belief, y float64, u U, cutoff float64) (done bool, err error) {
+	ev := &e.evidence
+	if e.numericOutput {
+		e.scaleDifferences(src.Covariance)
+	}
+	h := e.jacobian[:len(src.Mean)]
+	if err := e.outputLinearizer.LinearizeOutput(ev.predicted, h, src.Mean, u); err != nil {
+		return true, modelError(inUpdate, err)
+	}
+	r := e.config.MeasurementNoise[0]
+	if e.measurementNoiser != nil {
+		e.r[0] = r
+		e.measurementNoiser.AddMeasurementNoise(e.r, src.Mean, u)
+		r = e.r[0]
+	}
+	residual := y - ev.predicted[0]
+	s, sound := e.sized.Correct(dst, src, h, residual, r)
+	squaredDistance := residual * residual / s
+	if !(sound && s >= r && r > 0 && s <= maxVariance && squaredDistance <= cutoff) {
+		return false, nil
+	}
+	ev.residual[0], ev.covariance[0], ev.squaredDistance, ev.blank = residual, s, squaredDistance, false
+	if e.bounds.violated(dst.Mean) {
+		e.bounds.project(dst.Mean, dst.Covariance)
+	}
+	return true, nil
+}
+
+// maxVariance is about the largest number that kernel.Finite accepts.
+const maxVariance = 1e154
+
+// innovate compares y with the output of src, linearised at the given point
+// if the filter is extended. It returns src, or a repaired copy if the
+// output's covariance showed it to be indefinite.
+func (e *engine[U]) innovate(ev *evidence, src *belief, at, y []float64, u U) (*belief, error) {
+	for {
+		if err := e.expectOutput(ev, src, at, u); err != nil {
+			return nil, modelError(inUpdate, err)
+		}
+		definite := true
+		r := e.measurementNoise(src.Mean, u, &e.learner)
+		for i := 0; i < len(r); i += e.m + 1 {
+			if r[i] < 0 {
+				return nil, numericsError(inUpdate, "the measurement noise is negative")
+			}
+			definite = definite && ev.covariance[i] >= 0
+		}
+		kernel.Axpy(ev.covariance, 1, r)
+		if err := ev.compare(y); err != nil {
+			return nil, err
+		}
+		if e.config.SquareRoot {
+			return src, e.array.factorize(ev, &e.outputImage, src.Covariance, r)
+		}
+		mended := src == &e.mended
+		if (definite || mended) && ev.factorize() {
+			return src, nil
+		}
+		if mended {
+			return nil, errIndefiniteNoise()
+		}
+		copyBelief(&e.mended, src)
+		src, e.repaired = &e.mended, true
+		e.mender.repair(src.Covariance)
+	}
+}
+
+func errIndefiniteNoise() error {
+	return numericsError(inUpdate, "the measurement noise is not positive semi-definite")
+}
+
+// expectOutput writes the output's mean and its covariance without noise to
+// ev. It also fills e.cross in covariance form, and e.outputImage in square-root form.
+func (e *engine[U]) expectOutput(ev *evidence, src *belief, at []float64, u U) error {
+	n, m, im := e.n, e.m, &e.outputImage
+	if e.rule != nil {
+		directions := e.directionsOf(src)
+		if err := e.rule.carry(im, at, directions, func(y, x []float64) error { return e.model.Output(y, x, u) }); err != nil {
+			return err
+		}
+		copy(ev.predicted, im.mean)
+		im.covariance(ev.covariance)
+		kernel.TransposeMul(e.cross, im.slopes, directions, m, n, n)
+		return nil
+	}
+	if e.numericOutput {
+		e.scaleDifferences(e.covarianceOf(src))
+	}
+	h := e.jacobian[:m*n]
+	if err := e.outputLinearizer.LinearizeOutput(ev.predicted, h, at, u); err != nil {
+		return err
+	}
+	for j, x := range src.Mean {
+		if offset := x - at[j]; offset != 0 { // in an iteration
+			for i := range m {
+				ev.predicted[i] += h[i*n+j] * offset
+			}
+		}
+	}
+	for i := range m {
+		kernel.MatVec(e.cross[i*n:][:n], src.Covariance, h[i*n:][:n])
+	}
+	if e.config.SquareRoot { // then the rows of cross are U h
+		kernel.Transpose(im.slopes, e.cross, m, n)
+		im.covariance(ev.covariance)
+		return nil
+	}
+	for i := range m {
+		kernel.MatVec(ev.covariance[i*m+i:(i+1)*m], h[i*n:], e.cross[i*n:][:n])
+	}
+	kernel.Mirror(ev.covariance, m)
+	return nil
+}
+
+// correct completes the update that innovate prepared.
+func (e *engine[U]) correct(dst, src *belief, ev *evidence) error {
+	if e.config.SquareRoot {
+		e.array.condition(dst, src.Mean, ev.whitened)
+	} else {
+		ev.condition(dst, src, e.cross)
+	}
+	if err := e.salvage(inUpdate, dst); err != nil {
+		return err
+	}
+	if e.bounds.violated(dst.Mean) {
+		e.bounds.project(dst.Mean, e.covarianceOf(dst))
+	}
+	return nil
+}
