@@ -1,4 +1,3 @@
-// Package cycler runs test protocols on simulated cells.
 package cycler
 
 import "github.com/battery/battery"
@@ -22,4 +21,10 @@ type VoltageHolder interface {
 	// sample holds the current at the end of the step, and charge is the
 	// integral of the current over it, in Ah.
 	TryVoltage(voltage, temperature, dt float64) (end battery.Sample, charge float64, err error)
+}
+
+// Rated is a [Cell] that knows the current of 1C.
+type Rated interface {
+	// NominalCapacity returns the capacity that C-rates refer to, in Ah.
+	NominalCapacity() float64
 }

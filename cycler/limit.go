@@ -1,0 +1,144 @@
+package cycler
+
+import (
+	"math"
+
+	"github.com/battery/battery"
+)
+
+// limitTolerance is how near a limit counts as on it, relative to the limit.
+const limitTolerance = 1e-9
+
+// limit is one end of the step or group at some depth.
+type limit struct {
+	bound Quantity // in A, V or W
+	side  float64  // +1 while the run stays above it, -1 below, 0 until the step has begun
+	depth int
+}
+
+// addLimits brings the limits of step into force.
+func (d *driver) addLimits(step *Step, depth int) {
+	if step.Until.unit != none {
+		d.limits = append(d.limits, limit{step.Until.resolve(d.capacity), naturalSide(step, d.now.Voltage), depth})
+	}
+	if step.Below.unit != none {
+		d.limits = append(d.limits, limit{step.Below.resolve(d.capacity), +1, depth})
+	}
+	if step.Above.unit != none {
+		d.limits = append(d.limits, limit{step.Above.resolve(d.capacity), -1, depth})
+	}
+}
+
+// naturalSide is the side from which step nears its Until, on a cell now at voltage.
+func naturalSide(step *Step, voltage float64) float64 {
+	switch {
+	case step.Drive.unit == volts:
+		return +1
+	case step.Until.unit != volts:
+		return 0
+	case step.Drive.value != 0:
+		return math.Copysign(1, step.Drive.value)
+	default:
+		return math.Copysign(1, voltage-step.Until.value)
+	}
+}
+
+// settleSides fixes the sides that depend on the step's first response.
+func (d *driver) settleSides(first battery.Sample) {
+	for i := range d.limits {
+		if l := &d.limits[i]; l.side == 0 {
+			l.side = math.Copysign(1, d.reading(l, first)-l.bound.value)
+		}
+	}
+}
+
+// reading is the quantity of s that l bounds.
+func (d *driver) reading(l *limit, s battery.Sample) float64 {
+	if l.bound.unit == volts {
+		return s.Voltage
+	}
+	current := math.Abs(s.Current)
+	if d.drive.unit == volts && l.side > 0 && s.Current*d.now.Current < 0 && !d.switched {
+		current = -current // it has passed through zero, and so through the limit
+	}
+	if l.bound.unit == watts {
+		return current * s.Voltage
+	}
+	return current
+}
+
+// margin returns how far s is inside the nearest limit, relative to it, and
+// the depth of the limit that it meets, or 0. Of limits met equally the
+// innermost counts, so that a group's guard lets a step end on the same value.
+func (d *driver) margin(s battery.Sample) (margin float64, met int) {
+	margin = math.MaxFloat64
+	for i := range d.limits {
+		l := &d.limits[i]
+		if l.bound.unit == volts && d.drive.unit == volts {
+			if l.side*(d.drive.value-l.bound.value) >= 0 {
+				continue // a hold may sit on a group's limit
+			}
+		}
+		m := l.side * (d.reading(l, s) - l.bound.value) / l.bound.value
+		if m <= limitTolerance && m <= margin {
+			met = l.depth
+		}
+		if m < margin {
+			margin = m
+		}
+	}
+	return margin, met
+}
+
+// point is a margin at a time into a stride.
+type point struct{ dt, margin float64 }
+
+// locate finds the instant of a limit that the trial past has overshot, and
+// leaves the cell tried there. It is inverse quadratic interpolation within a
+// bracket, with bisection whenever that is slow.
+func (d *driver) locate(past trial) (trial, error) {
+	start := d.now
+	if d.switched {
+		instant, err := d.try(0)
+		if err != nil || instant.met != 0 {
+			return instant, err
+		}
+		start = instant.end
+	}
+	startMargin, _ := d.margin(start)
+	inside, outside := point{0, startMargin}, point{past.dt, past.margin}
+	a, b, c := inside, inside, outside // the last three points, oldest first
+	for outside.dt-inside.dt > timeResolution {
+		dt := inverseInterpolate(a, b, c)
+		slow := a != b && math.Abs(c.margin) > math.Abs(a.margin)/2 && math.Abs(c.margin) > math.Abs(b.margin)/2
+		if slow || !(dt > inside.dt && dt < outside.dt) {
+			dt = (inside.dt + outside.dt) / 2
+		}
+		if dt == inside.dt || dt == outside.dt {
+			break
+		}
+		t, err := d.try(dt)
+		if err != nil || math.Abs(t.margin) <= limitTolerance {
+			return t, err
+		}
+		a, b, c = b, c, point{dt, t.margin}
+		if t.margin > 0 {
+			inside = c
+		} else {
+			outside = c
+		}
+	}
+	return d.try(outside.dt) // the response jumps across the limit, or is noisy
+}
+
+// inverseInterpolate estimates the dt of zero margin from three points, or
+// from b and c if a adds nothing.
+func inverseInterpolate(a, b, c point) float64 {
+	slope := (c.dt - b.dt) / (c.margin - b.margin)
+	dt := c.dt - slope*c.margin
+	if a.margin != b.margin && a.margin != c.margin {
+		curvature := (slope - (b.dt-a.dt)/(b.margin-a.margin)) / (c.margin - a.margin)
+		dt += curvature * c.margin * b.margin
+	}
+	return dt
+}
