@@ -75,6 +75,30 @@ func (m *mender) factorize(dst, p []float64) (repaired bool) {
 	return true
 }
 
+// salvage deals with a belief that may not be sound: it repairs negative
+// variances and sets the flag, and fails on what is not finite.
+func (m *mender) salvage(place string, b *belief, repaired *bool) error {
+	if kernel.Sound(b) {
+		return nil
+	}
+	if err := checkFinite(place, b); err != nil {
+		return err
+	}
+	m.repair(b.Covariance)
+	*repaired = true
+	return nil
+}
+
+func checkFinite(place string, b *belief) error {
+	if !kernel.Finite(b.Mean) {
+		return numericsError(place, "the new state is not finite")
+	}
+	if !kernel.Finite(b.Covariance) {
+		return numericsError(place, "the new covariance is not finite")
+	}
+	return nil
+}
+
 // adopt checks a caller's covariance, whole or diagonal, and writes it whole
 // to dst. Its error continues a sentence that names the matrix.
 func (m *mender) adopt(dst, given []float64) error {

@@ -96,41 +96,14 @@ func (e *engine[U]) export(mean, covariance []float64, b *belief) {
 
 // adopt checks a caller's mean and covariance and writes those that are not nil to dst.
 func (e *engine[U]) adopt(place string, dst *belief, mean, covariance []float64) error {
-	if mean != nil {
-		if err := e.checkMean(place, mean); err != nil {
-			return err
-		}
-		copy(dst.Mean, mean)
-		e.bounds.clip(dst.Mean)
+	if err := e.adoptMean(place, dst.Mean, mean); err != nil {
+		return err
 	}
 	if covariance != nil {
 		if err := e.mender.adopt(e.whole, covariance); err != nil {
 			return dataError(place, "the covariance %v", err)
 		}
 		e.setCovariance(dst, e.whole)
-	}
-	return nil
-}
-
-// salvage deals with a belief that may not be sound: it repairs negative
-// variances, and fails on what is not finite.
-func (e *engine[U]) salvage(place string, b *belief) error {
-	if err := checkFinite(place, b); err != nil {
-		return err
-	}
-	if !kernel.Sound(b) {
-		e.mender.repair(b.Covariance)
-		e.repaired = true
-	}
-	return nil
-}
-
-func checkFinite(place string, b *belief) error {
-	if !kernel.Finite(b.Mean) {
-		return numericsError(place, "the new state is not finite")
-	}
-	if !kernel.Finite(b.Covariance) {
-		return numericsError(place, "the new covariance is not finite")
 	}
 	return nil
 }

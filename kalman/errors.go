@@ -49,3 +49,7 @@ func stepError(dt float64) error {
 	}
 	return dataError(inPredict, "dt is %g", dt)
 }
+
+func errIndefiniteNoise() error {
+	return numericsError(inUpdate, "the measurement noise is not positive semi-definite")
+}

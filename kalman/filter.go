@@ -26,6 +26,7 @@ var (
 	_ Filter[int] = (*EKF[int])(nil)
 	_ Filter[int] = (*UKF[int])(nil)
 	_ Filter[int] = (*Mixture[int])(nil)
+	_ Filter[int] = (*Dual[int])(nil)
 )
 
 // EKF is the extended Kalman filter, which linearises the model at the mean.

@@ -27,7 +27,7 @@ func (e *engine[U]) predict(dst, src *belief, u U, dt float64) error {
 		return modelError(inPredict, err)
 	}
 	if !sound {
-		if err := e.salvage(inPredict, dst); err != nil {
+		if err := e.mender.salvage(inPredict, dst, &e.repaired); err != nil {
 			return err
 		}
 	}

@@ -102,9 +102,12 @@ func (s *sigmaRule) carry(im *image, x, directions []float64, g function) error 
 	for k := 0; k < len(im.curves); k += width {
 		kernel.Axpy(im.curves[k:k+width], s.blend, bends)
 	}
-	kernel.Axpy(im.mean, 1/s.reach, bends)
+	s.addShift(im.mean)
 	return nil
 }
+
+// addShift adds how far the last image's mean lay from g(x).
+func (s *sigmaRule) addShift(mean []float64) { kernel.Axpy(mean, 1/s.reach, s.bends) }
 
 // evaluate writes g(x + distance direction) to dst. The model is never called
 // outside its bounds: g is continued past them along the line through the

@@ -35,7 +35,11 @@ func writeBelief(w *snapshot.Writer, b *belief) {
 // readBelief reads what writeBelief wrote, and checks it.
 func (s *system[U]) readBelief(r *snapshot.Reader, b *belief) {
 	readGaussian(r, b, s.config.SquareRoot)
-	if s.bounds.violated(b.Mean) {
+	s.checkStoredMean(r, b.Mean)
+}
+
+func (s *system[U]) checkStoredMean(r *snapshot.Reader, mean []float64) {
+	if s.bounds.violated(mean) {
 		r.Fail("its state is outside the model's bounds")
 	}
 }

@@ -100,13 +100,18 @@ func (s *system[U]) addVaryingNoise(p, x []float64, u U, dt float64) {
 }
 
 // measurementNoise returns R in state x, which the caller may overwrite.
-func (s *system[U]) measurementNoise(x []float64, u U, learner *noiseLearner) []float64 {
+func (s *system[U]) measurementNoise(x []float64, u U, learner *noiseLearner) ([]float64, error) {
 	copy(s.r, s.config.MeasurementNoise)
 	if s.measurementNoiser != nil {
 		s.measurementNoiser.AddMeasurementNoise(s.r, x, u)
 	}
+	for i := 0; i < len(s.r); i += s.m + 1 {
+		if s.r[i] < 0 {
+			return nil, errIndefiniteNoise()
+		}
+	}
 	learner.apply(s.r)
-	return s.r
+	return s.r, nil
 }
 
 // scaleDifferences makes finite differences follow the deviations in p, so
@@ -117,14 +122,19 @@ func (s *system[U]) scaleDifferences(p []float64) {
 	}
 }
 
-// checkMean checks a caller's mean.
-func (s *system[U]) checkMean(place string, mean []float64) error {
+// adoptMean checks a caller's mean and, unless it is nil, writes it to dst within the bounds.
+func (s *system[U]) adoptMean(place string, dst, mean []float64) error {
+	if mean == nil {
+		return nil
+	}
 	if len(mean) != s.n {
 		return dataError(place, "the mean has %d entries, want %d", len(mean), s.n)
 	}
 	if !kernel.Finite(mean) {
 		return dataError(place, "the mean is not finite")
 	}
+	copy(dst, mean)
+	s.bounds.clip(dst)
 	return nil
 }
 

@@ -73,12 +73,12 @@ func (e *engine[U]) innovate(ev *evidence, src *belief, at, y []float64, u U) (*
 		if err := e.expectOutput(ev, src, at, u); err != nil {
 			return nil, modelError(inUpdate, err)
 		}
+		r, err := e.measurementNoise(src.Mean, u, &e.learner)
+		if err != nil {
+			return nil, err
+		}
 		definite := true
-		r := e.measurementNoise(src.Mean, u, &e.learner)
 		for i := 0; i < len(r); i += e.m + 1 {
-			if r[i] < 0 {
-				return nil, numericsError(inUpdate, "the measurement noise is negative")
-			}
 			definite = definite && ev.covariance[i] >= 0
 		}
 		kernel.Axpy(ev.covariance, 1, r)
@@ -99,10 +99,6 @@ func (e *engine[U]) innovate(ev *evidence, src *belief, at, y []float64, u U) (*
 		src, e.repaired = &e.mended, true
 		e.mender.repair(src.Covariance)
 	}
-}
-
-func errIndefiniteNoise() error {
-	return numericsError(inUpdate, "the measurement noise is not positive semi-definite")
 }
 
 // expectOutput writes the output's mean and its covariance without noise to
@@ -155,7 +151,7 @@ func (e *engine[U]) correct(dst, src *belief, ev *evidence) error {
 	} else {
 		ev.condition(dst, src, e.cross)
 	}
-	if err := e.salvage(inUpdate, dst); err != nil {
+	if err := e.mender.salvage(inUpdate, dst, &e.repaired); err != nil {
 		return err
 	}
 	if e.bounds.violated(dst.Mean) {
