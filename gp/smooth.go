@@ -1,0 +1,148 @@
+package gp
+
+import (
+	"fmt"
+	"slices"
+)
+
+// Data are observations in time order.
+type Data struct {
+	Times  []float64
+	Values []float64 // NaN is missing
+	Points []float64 // a row of coordinates for each observation; nil without a grid
+}
+
+// feed passes the data through f, and calls taken, unless it is nil, after each row.
+func (d Data) feed(f *Filter, taken func(row int, in innovation)) error {
+	axes := len(f.work.space.scales)
+	if len(d.Values) != len(d.Times) || len(d.Points) != axes*len(d.Times) {
+		return fmt.Errorf("gp: %w: %d Times want as many Values and %d entries of Points, not %d and %d",
+			ErrData, len(d.Times), axes*len(d.Times), len(d.Values), len(d.Points))
+	}
+	for i, t := range d.Times {
+		in, err := f.observe(t, d.Values[i], d.Points[i*axes:][:axes])
+		if err != nil {
+			return fmt.Errorf("gp: observation %d, at time %g: %w", i, t, err)
+		}
+		if taken != nil {
+			taken(i, in)
+		}
+	}
+	return nil
+}
+
+// LogLikelihood returns the log marginal likelihood of the data, in constant memory.
+func LogLikelihood(kernel Kernel, data Data, config Config) (float64, error) {
+	f, err := NewFilter(kernel, config)
+	if err != nil {
+		return 0, err
+	}
+	if err := data.feed(f, nil); err != nil {
+		return 0, err
+	}
+	return f.logLikelihood, nil
+}
+
+// Posterior is a process given all its data. It is immutable and may be shared.
+type Posterior struct {
+	model *model
+	times []float64 // distinct
+	// For each time, the filter's state after it, and the adjoints (λ, Λ) of the data from
+	// it onwards. Given those data, a state (x, P) becomes (x + P λ, P - P Λ P).
+	filtered, adjoints []float64
+	logLikelihood      float64
+}
+
+// Smooth conditions a process on all the data, in time and memory linear in their length.
+//
+// It is the Bryson-Frazier form of the Rauch-Tung-Striebel smoother, which inverts
+// no covariance and so is at ease with repeated times and states known exactly.
+func Smooth(kernel Kernel, data Data, config Config) (*Posterior, error) {
+	f, err := NewFilter(kernel, config)
+	if err != nil {
+		return nil, err
+	}
+	n := f.work.n
+	p := &Posterior{model: f.work.model, times: slices.Compact(slices.Clone(data.Times))}
+	p.filtered = make([]float64, len(p.times)*(n+n*n))
+	p.adjoints = make([]float64, len(p.filtered))
+
+	innovations := make([]innovation, len(data.Times))
+	vectors := make([]float64, 2*n*len(data.Times)) // h and P h of each observation
+	k := 0
+	err = data.feed(f, func(i int, in innovation) {
+		innovations[i] = in
+		copy(vectors[2*n*i:], f.work.h)
+		copy(vectors[2*n*i+n:], f.work.ph)
+		if i+1 == len(data.Times) || data.Times[i+1] != data.Times[i] {
+			p.at(p.filtered, k).set(f.state)
+			k++
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	p.logLikelihood = f.logLikelihood
+
+	k--
+	for i := len(data.Times) - 1; i >= 0; i-- {
+		if data.Times[i] != p.times[k] {
+			k--
+			f.work.retreat(p.at(p.adjoints, k), p.at(p.adjoints, k+1), p.times[k], p.times[k+1])
+		}
+		absorb(p.at(p.adjoints, k), f.work.ph, vectors[2*n*i:][:n], vectors[2*n*i+n:][:n], innovations[i])
+	}
+	return p, nil
+}
+
+func (p *Posterior) at(all []float64, k int) moments {
+	n := p.model.n
+	return splitMoments(all[k*(n+n*n):], n)
+}
+
+// absorb takes adjoints from after an observation to before it. With the gain
+// g = P h/s and C = I - g hᵀ, λ becomes Cᵀλ + h e/s and Λ becomes CᵀΛ C + h hᵀ/s.
+func absorb(adjoint moments, scratch, h, ph []float64, in innovation) {
+	multiply(scratch, adjoint.matrix, ph)
+	for i := range scratch {
+		scratch[i] *= in.precision
+	}
+	shift := (in.residual - dot(ph, adjoint.vector)) * in.precision
+	weight := (1 + dot(ph, scratch)) * in.precision
+	n := len(h)
+	for i, hi := range h {
+		adjoint.vector[i] += hi * shift
+		for j, hj := range h[:i+1] {
+			v := adjoint.matrix[i*n+j] + weight*hi*hj - hi*scratch[j] - scratch[i]*hj
+			adjoint.matrix[i*n+j], adjoint.matrix[j*n+i] = v, v
+		}
+	}
+}
+
+// Predict returns the function at any time, and at a point on or off the grid if there is one.
+func (p *Posterior) Predict(t float64, point ...float64) (Prediction, error) {
+	if err := p.model.checkPlace(t, point); err != nil {
+		return Prediction{}, fmt.Errorf("gp: at time %g: %w", t, err)
+	}
+	next, found := slices.BinarySearch(p.times, t)
+	if found {
+		next++
+	}
+	w, s := p.model.newWorker(), newMoments(p.model.n)
+	if next == 0 {
+		w.start(s, t)
+	} else {
+		w.advance(s, p.at(p.filtered, next-1), p.times[next-1], t)
+	}
+	mean, variance := w.project(s, t, point)
+	if next < len(p.times) {
+		w.retreat(s, p.at(p.adjoints, next), t, p.times[next])
+		multiply(w.h, s.matrix, w.ph)
+		mean += dot(w.ph, s.vector)
+		variance -= dot(w.ph, w.h)
+	}
+	return predict(t, mean, variance)
+}
+
+// LogLikelihood returns the log marginal likelihood of the data.
+func (p *Posterior) LogLikelihood() float64 { return p.logLikelihood }
