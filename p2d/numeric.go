@@ -42,3 +42,32 @@ func bisect(f func(float64) float64, low, high float64) float64 {
 	}
 	return (low + high) / 2
 }
+
+func abs[F float](x F) F { return F(math.Abs(float64(x))) }
+
+func sqrt[F float](x F) F { return F(math.Sqrt(float64(x))) }
+
+// larger is max without its care for NaN and -0, which costs several instructions.
+func larger[F float](a, b F) F {
+	if b > a {
+		return b
+	}
+	return a
+}
+
+// logTable holds 1/m and ln m less the exponent's bias, for 256 mantissas m.
+var logTable = func() (t [256][2]float64) {
+	for i := range t {
+		m := 1 + (float64(i)+0.5)/256
+		t[i] = [2]float64{1 / m, math.Log(m) - 1023*math.Ln2}
+	}
+	return t
+}()
+
+// fastLog returns ln x within 1e-11 for a positive, normal x. It is short enough to be inlined.
+func fastLog(x float64) float64 {
+	bits := math.Float64bits(x)
+	entry := &logTable[uint8(bits>>44)]
+	r := math.Float64frombits(bits&(1<<52-1)|1023<<52)*entry[0] - 1
+	return float64(int64(bits>>52))*math.Ln2 + entry[1] + r + r*r*(r*(1.0/3)-0.5)
+}

@@ -39,6 +39,14 @@ func (c *checker) temperature(field string, kelvin float64) {
 	c.optional(field, kelvin, coldest, hottest, " K")
 }
 
+// cell reports whether a cell came from [NewCell].
+func (c *checker) cell(cell *Cell) bool {
+	if cell == nil || cell.double == nil {
+		c.fail("the cell is nil or empty; make one with NewCell or Builtin")
+	}
+	return c.err == nil
+}
+
 // withDefaults fills the zero fields that do not depend on the materials' curves.
 func (p Parameters) withDefaults() Parameters {
 	p.ReferenceTemperature = cmp.Or(p.ReferenceTemperature, 298.15)

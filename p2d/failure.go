@@ -1,0 +1,111 @@
+package p2d
+
+import (
+	"fmt"
+
+	"github.com/battery/battery"
+)
+
+// failure is why a solve gave up, or 0. It becomes an error only if no shorter step succeeds.
+type failure int
+
+const (
+	notConverged failure = iota + 1
+	tooManySteps
+	lawNotFinite
+	negativeEmpty
+	negativeFull
+	positiveEmpty
+	positiveFull
+	saltDepleted
+	poresClosed
+	voltageCollapsed
+	voltageRunaway
+	temperatureOutside
+)
+
+var failureCauses = [...]string{
+	notConverged:       "Newton's method does not converge, even in short steps",
+	tooManySteps:       "the error control needs too many steps; take shorter ones, or a wider tolerance",
+	lawNotFinite:       "the SEI law gives a current that is not finite",
+	negativeEmpty:      "the negative electrode is empty at its particles' surface",
+	negativeFull:       "the negative electrode is full at its particles' surface",
+	positiveEmpty:      "the positive electrode is empty at its particles' surface",
+	positiveFull:       "the positive electrode is full at its particles' surface",
+	saltDepleted:       "the electrolyte is depleted of salt",
+	poresClosed:        "the SEI has closed the negative electrode's pores",
+	voltageCollapsed:   "the cell cannot carry the current: its voltage falls below 0",
+	voltageRunaway:     "the cell cannot carry the current: its voltage passes twice the upper limit",
+	temperatureOutside: "the temperature is outside the range of the electrolyte's properties",
+}
+
+// explain returns the error of a failure under a drive.
+func (c *Cell) explain(f failure, d *drive, dt float64) error {
+	kind, demand, cause := battery.ErrInfeasible, fmt.Sprintf("%.6g A", d.density*c.parameters.Area), failureCauses[f]
+	if f <= lawNotFinite {
+		kind = battery.ErrNumerics
+	}
+	if d.byVoltage {
+		demand = fmt.Sprintf("%.6g V", d.voltage)
+	}
+	if t := &c.double.electrolyte; f == temperatureOutside {
+		cause += fmt.Sprintf(", %.5g to %.5g K", t.coldest, t.hottest)
+	}
+	return fmt.Errorf("%w: under %s for %.6g s, %s", kind, demand, dt, cause)
+}
+
+// depleted is the relative concentration at which the salt takes the blame for a failure.
+const depleted = 0.005
+
+// infeasible reports what makes the solution in x one that no cell can reach.
+func (s *solver[F]) infeasible(x *state[F]) failure {
+	if s.lenient {
+		return 0
+	}
+	for side := range s.electrodes {
+		e := &s.electrodes[side]
+		low, high := e.table.low, e.table.high
+		for _, at := range x.surfaces[e.first:e.end] {
+			if at.stoichiometry < low {
+				return negativeEmpty + failure(2*side)
+			}
+			if at.stoichiometry > high {
+				return negativeFull + failure(2*side)
+			}
+		}
+	}
+	switch {
+	case x.voltage > 0 && x.voltage < 2*s.cell.parameters.MaxVoltage:
+		return 0
+	case x.hasDepleted():
+		return saltDepleted
+	case x.voltage > 0:
+		return voltageRunaway
+	}
+	return voltageCollapsed
+}
+
+func (x *state[F]) hasDepleted() bool {
+	for _, u := range x.unknowns {
+		if u.salt < depleted {
+			return true
+		}
+	}
+	return false
+}
+
+// diagnose names the likeliest reason why Newton's method failed at the iterate in x.
+func (s *solver[F]) diagnose(x *state[F]) failure {
+	for _, at := range x.surfaces {
+		if !finite(at.side) {
+			return lawNotFinite
+		}
+	}
+	if x.hasDepleted() {
+		return saltDepleted
+	}
+	if f := s.infeasible(x); f != 0 {
+		return f
+	}
+	return notConverged
+}
