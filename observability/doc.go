@@ -1,0 +1,2 @@
+// Package observability tells what measurements can and cannot reveal.
+package observability
