@@ -44,7 +44,6 @@ type tape struct {
 	duals []rounded // by node, then order: the derivative and its gradient in the states
 	err   error     // the first fault of this recording
 
-	scratch []rounded // for functions that record several nodes at once
 }
 
 func newTape(states, orders int) *tape {
@@ -120,9 +119,7 @@ func (t *tape) begin() {
 			c[1+i] = given(1)
 		case n.operation == chain:
 			t.addScaled(c, t.nodes[n.slopeA].start, n.a, 0)
-			if n.b != none {
-				t.addScaled(c, t.nodes[n.slopeB].start, n.b, 0)
-			}
+			t.addScaled(c, t.nodes[n.slopeB].start, n.b, 0)
 		default:
 			t.differentiate(int32(i), 0)
 		}
@@ -165,7 +162,9 @@ func (t *tape) differentiate(index int32, k int) {
 		}
 	case chain:
 		for j, binomial := range t.binomials[k-1] {
-			addDualProduct(c, binomial, t.dual(n.slopeA, j), t.dual(n.a, k-j))
+			if n.a != none {
+				addDualProduct(c, binomial, t.dual(n.slopeA, j), t.dual(n.a, k-j))
+			}
 			if n.b != none {
 				addDualProduct(c, binomial, t.dual(n.slopeB, j), t.dual(n.b, k-j))
 			}
