@@ -17,7 +17,7 @@ type Bound struct {
 	States []string
 	// InitialStd bounds the state at the start, as a smoother would estimate it,
 	// and FinalStd the present state, as a filter would. They are +Inf for a
-	// state that an unobservable direction moves.
+	// state that an unobservable direction moves, until its effect has decayed away.
 	InitialStd, FinalStd []float64
 	// Unobservable is a basis of the changes to the first state that neither
 	// the measurements nor the prior can detect.

@@ -257,7 +257,7 @@ func TestSmallSingularValuesSurviveScaling(t *testing.T) {
 			rate, gain := scale[0], scale[1]
 			a := mat.DenseCopyOf(mat.NewDiagDense(3, []float64{-rate, -2 * rate, -4 * rate}))
 			got, _ := analyze(t, linearSystem(a, mat.NewDense(1, 3, []float64{gain, 1, gain * gain})), 0, origin(3))
-			if want := 6 * math.Pow(unit, 3); !(math.Abs(floats.Prod(got.SingularValues)/want-1) < 1e-12) {
+			if want := 6 * unit * unit * unit; !(math.Abs(floats.Prod(got.SingularValues)/want-1) < 1e-12) {
 				t.Errorf("rate %g, gain %g: singular values %g, want a product of %g", rate, gain, got.SingularValues, want)
 			}
 		}

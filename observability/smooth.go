@@ -21,7 +21,7 @@ type axis struct {
 type stencil struct {
 	x           Series
 	first, size int       // the knots in reach
-	pivot       int       // the one of them next to x, counted from first
+	pivot       int       // the nearest of them, counted from first
 	weights     []float64 // by order of derivative, then knot
 }
 
@@ -55,6 +55,9 @@ func (a axis) at(x Series) stencil {
 		s.weights[s.pivot-1], s.weights[s.pivot] = share, 1-share
 		if orders > 1 {
 			s.row(1)[s.pivot-1], s.row(1)[s.pivot] = -slope, slope
+		}
+		if share > 0.5 {
+			s.pivot--
 		}
 	}
 	// Each knot in reach adds its rounded corner, times the change of slope there.
