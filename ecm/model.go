@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/hysteresis"
 	"github.com/battery/battery/internal/lookup"
 	"github.com/battery/battery/kalman"
 )
@@ -231,11 +232,11 @@ func (m *Model) LinearizeStep(next, jacobian, x []float64, in battery.Input, dt 
 	for j, a := range m.decay {
 		next[1+j] = a*x[1+j] + (1-a)*m.values[1+2*j]*current
 	}
-	hysteresisGain := 0.0 // dh/dz, which is 0 on a branch
+	var hysteresisGain, gainSlope float64 // dh/dz, which is 0 on a branch, and its slope
 	if i := l.Hysteresis; i >= 0 {
-		hysteresisGain = 2 / m.cell.p.HysteresisWidth
+		hysteresisGain, gainSlope = hysteresis.Gain(x[0], m.cell.p.HysteresisWidth)
 		if next[i] += hysteresisGain * change; math.Abs(next[i]) > 1 {
-			next[i], hysteresisGain = math.Copysign(1, next[i]), 0
+			next[i], hysteresisGain, gainSlope = math.Copysign(1, next[i]), 0, 0
 		}
 	}
 	offsetDecay := 1.0
@@ -268,6 +269,7 @@ func (m *Model) LinearizeStep(next, jacobian, x []float64, in battery.Input, dt 
 	}
 	if i := l.Hysteresis; i >= 0 {
 		row := jacobian[i*n:][:n]
+		row[0] = gainSlope * change
 		for k := l.Trailing; k < n; k++ {
 			row[k] = hysteresisGain * jacobian[k]
 		}

@@ -33,8 +33,9 @@ type Parameters struct {
 	// past the ends. Leave it empty for none.
 	Hysteresis Table
 	// HysteresisWidth is the SOC that takes h from one branch (-1, discharge)
-	// to the other (+1). In between h moves in step with SOC, so brief
-	// reversals are undone as the charge returns. 0 means 0.1.
+	// to the other (+1) at half charge; 0 means 0.1. It narrows as 4z(1-z)
+	// towards the ends, where the loop closes. Between the branches h moves in
+	// step with SOC, so a brief reversal is undone as the charge returns.
 	HysteresisWidth float64
 
 	Resistance Table  // ohm, in series

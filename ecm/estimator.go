@@ -1,0 +1,298 @@
+package ecm
+
+import (
+	"cmp"
+	"encoding"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/battery/battery"
+	"github.com/battery/battery/ecm/internal/identify"
+	"github.com/battery/battery/internal/intake"
+	"github.com/battery/battery/kalman"
+)
+
+// Method is how an [Estimator] finds the SOC.
+type Method int
+
+const (
+	// Mixture runs an EKF for each SOC that the voltage allows, and drops them
+	// as the data decide. It then costs what one EKF does.
+	Mixture Method = iota
+	// EKF is one extended Kalman filter. On a flat OCV it needs a good start.
+	EKF
+	// UKF is one unscented Kalman filter.
+	UKF
+	// Counting is a baseline that integrates the current from the guess, or
+	// from a look-up of the first voltage.
+	Counting
+	// Lookup is a baseline that reads each voltage, less the series
+	// resistance's, off the OCV curve.
+	Lookup
+)
+
+var methodNames = [...]string{"mixture", "ekf", "ukf", "counting", "lookup"}
+
+// String returns the method's name in lower case.
+func (m Method) String() string { return enumName(m, methodNames[:]...) }
+
+// MarshalText returns the method's String.
+func (m Method) MarshalText() ([]byte, error) { return []byte(m.String()), nil }
+
+// UnmarshalText accepts what String returns.
+func (m *Method) UnmarshalText(text []byte) error {
+	i := slices.Index(methodNames[:], string(text))
+	if i < 0 {
+		return invalid("no method is named %q; there are %v", text, methodNames)
+	}
+	*m = Method(i)
+	return nil
+}
+
+// EstimatorConfig configures an [Estimator]. The zero value is the one to use.
+type EstimatorConfig struct {
+	Method Method
+
+	// SOC and SOCStd are a guess of the first sample's SOC, and its deviation.
+	// If both are 0 the estimator starts from the first voltage. SOCStd alone
+	// at 0 means 0.3.
+	SOC, SOCStd float64
+
+	// Capacity is this one cell's, in Ah. 0 means that of its type.
+	Capacity float64
+	// MaxGap is the longest step over which charge is counted, in s. 0 means 1000.
+	MaxGap float64
+	// ModelError overrides the cell's, field by field. This is where Q and R are tuned.
+	ModelError ModelError
+}
+
+const (
+	defaultGuessStd = 0.3
+	// gate is the distance from its prediction, in deviations, at which a voltage is an outlier.
+	gate = 5
+)
+
+// Estimator tracks the SOC of one cell. Beside the circuit's states it
+// estimates three kinds of model error, so that none is mistaken for SOC: an
+// offset of the OCV, a factor on the resistances and the current sensor's bias.
+type Estimator struct {
+	method Method
+	model  *Model
+	limits intake.Limits
+	filter filter // nil for the baselines
+	seeds  *seeder
+
+	clock intake.Clock
+	// filtering says whether the filter holds the estimate. Until the first
+	// voltage, and again after a gap, the reckoning does.
+	filtering bool
+	reckoning reckoning
+
+	spare          reckoning
+	mean, variance []float64
+	voltage        [1]float64
+}
+
+type filter interface {
+	kalman.Filter[battery.Input]
+	encoding.BinaryMarshaler
+	encoding.BinaryUnmarshaler
+}
+
+var _ battery.Estimator = (*Estimator)(nil)
+
+// estimatorModel returns the model and the limits that config asks for.
+func estimatorModel(cell *Cell, config EstimatorConfig) (*Model, intake.Limits, error) {
+	m, err := NewModel(cell, ModelConfig{Offset: true, Resistance: true, CurrentBias: true, ModelError: config.ModelError})
+	if err == nil {
+		err = m.setCapacity(config.Capacity)
+	}
+	switch {
+	case err != nil:
+		return nil, intake.Limits{}, err
+	case !(config.SOC >= 0 && config.SOC <= 1):
+		return nil, intake.Limits{}, invalid("SOC is %g, want 0 to 1", config.SOC)
+	case !(config.SOCStd >= 0 && config.SOCStd <= 1):
+		return nil, intake.Limits{}, invalid("SOCStd is %g, want 0 to 1", config.SOCStd)
+	}
+	limits, err := intake.NewLimits(cell.p.Capacity, cell.p.MaxVoltage, config.MaxGap)
+	if err != nil {
+		return nil, limits, fmt.Errorf("ecm: %w", err)
+	}
+	return m, limits, nil
+}
+
+// NewEstimator returns an estimator for one cell of the given type.
+func NewEstimator(cell *Cell, config EstimatorConfig) (*Estimator, error) {
+	m, limits, err := estimatorModel(cell, config)
+	if err != nil {
+		return nil, err
+	}
+	n := m.states
+	e := &Estimator{
+		method: config.Method, model: m, limits: limits,
+		reckoning: newReckoning(m), spare: newReckoning(m),
+		mean: make([]float64, n), variance: make([]float64, n),
+	}
+	if config.SOC != 0 || config.SOCStd != 0 {
+		e.reckoning.guess(config.SOC, cmp.Or(config.SOCStd, defaultGuessStd))
+	}
+	settings := kalman.Config{Gate: tune("gate", gate)}
+	switch config.Method {
+	case Mixture:
+		e.filter, err = kalman.NewMixture(m, mixtureConfig(m, settings))
+	case EKF:
+		e.filter, err = kalman.NewEKF(m, settings)
+	case UKF:
+		e.filter, err = kalman.NewUKF(m, settings)
+	case Counting, Lookup:
+		return e, nil
+	default:
+		return nil, invalid("Method is %d, which is none of %v", config.Method, methodNames)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("ecm: %w", err)
+	}
+	e.seeds = newSeeder(m, config.Method == Mixture)
+	return e, nil
+}
+
+func tune(name string, value float64) float64 { return identify.Tune(name, value) }
+
+func mixtureConfig(m *Model, settings kalman.Config) kalman.MixtureConfig {
+	widest := make([]float64, m.states)
+	widest[0] = tune("widest", 0.02)
+	return kalman.MixtureConfig{
+		Config: settings, MaxComponents: maxSeeds, MaxStd: widest,
+		DegreesOfFreedom: tune("dof", 4), Power: tune("power", 1), PruneWeight: tune("prune", 1e-7), MergeDistance: tune("merge", 1),
+	}
+}
+
+// Update takes the next sample, as [battery.Estimator] describes. It does not allocate.
+func (e *Estimator) Update(s battery.Sample) (battery.Estimate, error) {
+	step, err := e.clock.Admit(s, &e.limits)
+	if err != nil {
+		return battery.Estimate{}, fmt.Errorf("ecm: %w", err)
+	}
+	estimate := battery.Estimate{Time: s.Time, Flags: step.Flags}
+	if e.filtering && !step.Flags.Has(battery.Gap) {
+		e.model.SetInterval(step.Dt)
+		err = e.correct(&estimate, s.Voltage, step.Input, step.Dt)
+	} else {
+		err = e.reckon(&estimate, s.Voltage, step)
+	}
+	if err != nil {
+		return battery.Estimate{}, fmt.Errorf("ecm: at %.10g s: %w", s.Time, err)
+	}
+	e.clock = step.Next
+	return estimate, nil
+}
+
+// correct is one step of the filter.
+func (e *Estimator) correct(estimate *battery.Estimate, voltage float64, in battery.Input, dt float64) error {
+	e.voltage[0] = voltage
+	innovation, err := e.filter.Step(e.voltage[:], in, dt)
+	if err != nil {
+		return err
+	}
+	e.filter.State(e.mean, e.variance)
+	e.model.report(estimate, e.mean[0], e.variance[0], innovation.Predicted(0), voltage)
+	if innovation.Gated() {
+		estimate.Flags |= battery.Outlier
+	}
+	if innovation.Repaired() {
+		estimate.Flags |= battery.Repaired
+	}
+	if mixture, ok := e.filter.(*kalman.Mixture[battery.Input]); ok && mixture.Len() > 1 {
+		estimate.Flags |= battery.Ambiguous
+	}
+	return nil
+}
+
+// report fills in an estimate from the SOC, its variance, and the predicted and measured voltages.
+func (m *Model) report(estimate *battery.Estimate, soc, variance, predicted, measured float64) {
+	estimate.SOC = max(0, min(1, soc))
+	estimate.SOCStd = math.Sqrt(variance + square(m.noise.SOC))
+	estimate.Voltage = predicted
+	if !math.IsNaN(measured) {
+		estimate.Residual = measured - predicted
+	}
+}
+
+// reckon is a step without the filter, which it starts as soon as there is a voltage.
+func (e *Estimator) reckon(estimate *battery.Estimate, voltage float64, step intake.Step) error {
+	m, r := e.model, &e.spare
+	r.copyFrom(&e.reckoning)
+	if e.filtering {
+		e.filter.State(r.x, e.variance)
+		r.guess(r.x[0], math.Sqrt(e.variance[0]))
+	}
+	predicted, err := r.advance(m, e.mean, step)
+	if err != nil {
+		return err
+	}
+	measured := !math.IsNaN(voltage)
+	if measured && e.filter != nil {
+		if err := e.start(estimate, r, voltage, step.Input); err != nil {
+			return err
+		}
+		e.filtering = true
+		return nil
+	}
+	if measured && (e.method == Lookup || !r.known) {
+		r.lookUp(m, voltage, step.Input)
+	}
+	m.report(estimate, r.x[0], r.variance(), predicted, voltage)
+	e.reckoning, e.spare, e.filtering = e.spare, e.reckoning, false
+	return nil
+}
+
+// start seeds the filter from a reckoning and gives it its first voltage.
+func (e *Estimator) start(estimate *battery.Estimate, r *reckoning, voltage float64, in battery.Input) (err error) {
+	e.model.SetInterval(math.Inf(1))
+	if mixture, ok := e.filter.(*kalman.Mixture[battery.Input]); ok {
+		var components []kalman.Component
+		if components, err = e.seeds.components(r, in); err == nil {
+			err = mixture.SetComponents(components)
+		}
+	} else if err = e.seeds.gaussian(e.mean, e.variance, r, voltage, in); err == nil {
+		err = e.filter.SetState(e.mean, e.variance)
+	}
+	if err != nil {
+		return err
+	}
+	return e.correct(estimate, voltage, in, 0)
+}
+
+// state writes the present mean, and the covariance whole or as its diagonal.
+func (e *Estimator) state(mean, covariance []float64) {
+	if e.filtering {
+		e.filter.State(mean, covariance)
+		return
+	}
+	r, n := &e.reckoning, e.model.states
+	// The input is valid, being the default or the last sample's.
+	_ = e.model.Start(mean, e.variance, r.x[0], math.Sqrt(r.variance()), battery.Input{Temperature: e.clock.Temperature})
+	copy(mean, r.x)
+	if len(covariance) == n {
+		copy(covariance, e.variance)
+		return
+	}
+	clear(covariance)
+	for i, v := range e.variance {
+		covariance[i*(n+1)] = v
+	}
+}
+
+// Resistance returns the factor by which the cell's resistances exceed those
+// of its type under the present conditions, and its deviation.
+func (e *Estimator) Resistance() (factor, std float64) { return e.stateAt(e.model.layout.Resistance) }
+
+// CurrentBias returns how much the current sensor reads too high, in A, and its deviation.
+func (e *Estimator) CurrentBias() (bias, std float64) { return e.stateAt(e.model.layout.CurrentBias) }
+
+func (e *Estimator) stateAt(i int) (mean, std float64) {
+	e.state(e.mean, e.variance)
+	return e.mean[i], math.Sqrt(e.variance[i])
+}

@@ -1,0 +1,173 @@
+package ecm
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/battery/battery"
+	"github.com/battery/battery/ecm/internal/identify"
+)
+
+// LogKind is the sort of test that [Fit] took a log for.
+type LogKind int
+
+// The kinds of log.
+const (
+	SlowDischarge LogKind = iota + 1 // steady, at C/5 or less
+	SlowCharge
+	Pulses // steps of constant current and rests, such as GITT and HPPC
+	Drive  // a current that changes every few seconds
+)
+
+// String returns the kind in lower-case words.
+func (k LogKind) String() string {
+	return enumName(k-1, "slow discharge", "slow charge", "pulses", "drive")
+}
+
+func enumName[E ~int](value E, names ...string) string {
+	if value < 0 || int(value) >= len(names) {
+		return "unknown"
+	}
+	return names[value]
+}
+
+// FitReport tells how well a fit went.
+type FitReport struct {
+	// Logs has an entry for each log, in the order given, or several where gaps cut it.
+	Logs []LogFit
+	// Warnings tell of assumptions, and of ranges that no data cover. Show them to the user.
+	Warnings []string
+}
+
+// LogFit tells how the cell fits one log.
+type LogFit struct {
+	Name string
+	Kind LogKind
+
+	SOC, SOCStd float64 // at the start; the deviation is 0 if the SOC was stated, or the cell full
+	EndSOC      float64
+	Temperature float64 // K, the mean
+	// CurrentBias is how much a slow curve's current was found to read too high, in A.
+	CurrentBias float64
+
+	// RMS and Worst are the open-loop voltage error over all samples, in V.
+	RMS, Worst float64
+	// Samples are those fitted, and Voltages the cell's for each of them, in V.
+	Samples  []battery.Sample
+	Voltages []float64
+}
+
+func (r *FitReport) warn(format string, args ...any) {
+	r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...))
+}
+
+// replay steps m open loop through a run, and visits each sample with the state and the voltage there.
+func replay(m *Model, run *identify.Run, visit func(i int, x []float64, voltage float64)) error {
+	x, scratch := make([]float64, m.states), make([]float64, m.states)
+	x[0] = run.Start
+	setOptional(x, m.layout.Hysteresis, identify.FirstHysteresis(run.Start))
+	for i, s := range run.Samples {
+		in := s.Input()
+		if in.Current != 0 {
+			in.Current -= run.Bias * m.capacity
+		}
+		if err := m.advance(x, scratch, in, s.Time-run.Samples[max(0, i-1)].Time, nil); err != nil {
+			return err
+		}
+		if err := m.Output(scratch, x, in); err != nil {
+			return err
+		}
+		visit(i, x, scratch[0])
+	}
+	return nil
+}
+
+// describe replays every run on the finished cell.
+func (r *FitReport) describe(cell *Cell, runs []fitRun) error {
+	m, err := NewModel(cell, ModelConfig{})
+	if err != nil {
+		return err
+	}
+	runs = slices.SortedStableFunc(slices.Values(runs), func(a, b fitRun) int {
+		return cmp.Or(cmp.Compare(a.log, b.log), cmp.Compare(a.Samples[0].Time, b.Samples[0].Time))
+	})
+	covered := newCoverage()
+	for _, run := range runs {
+		fit := LogFit{
+			Name: run.name, Kind: Pulses, SOC: run.Start, SOCStd: run.StartStd, CurrentBias: run.Bias * m.capacity,
+			Samples: run.Samples, Voltages: make([]float64, len(run.Samples)),
+		}
+		var measured float64
+		if err := replay(m, run.Run, func(i int, x []float64, voltage float64) {
+			s := run.Samples[i]
+			fit.Voltages[i], fit.EndSOC = voltage, x[0]
+			fit.Temperature += s.Temperature / float64(len(run.Samples))
+			covered.add(x[0], s, run.Kind != identify.Slow)
+			if miss := math.Abs(s.Voltage - voltage); !math.IsNaN(miss) {
+				fit.RMS, fit.Worst, measured = fit.RMS+miss*miss, max(fit.Worst, miss), measured+1
+			}
+		}); err != nil {
+			return err
+		}
+		fit.RMS = math.Sqrt(fit.RMS / measured)
+		switch {
+		case run.Kind == identify.Drive:
+			fit.Kind = Drive
+		case run.Kind == identify.Slow && fit.EndSOC > fit.SOC:
+			fit.Kind = SlowCharge
+		case run.Kind == identify.Slow:
+			fit.Kind = SlowDischarge
+		}
+		if fit.SOCStd > 0.02 {
+			r.warn("%s: the voltage gives its starting SOC only as %.2f ± %.2f; state it if you know it", run.name, fit.SOC, fit.SOCStd)
+		}
+		r.Logs = append(r.Logs, fit)
+	}
+	covered.warn(r, cell)
+	return nil
+}
+
+// coverage is the range of the data.
+type coverage struct {
+	// any and dynamic mark the hundredths of SOC that were visited: by any run, and by one with steps in current.
+	any, dynamic        [100]bool
+	cold, hot           float64 // K, of the dynamic runs
+	charging, discharge float64 // A, likewise
+}
+
+func newCoverage() *coverage { return &coverage{cold: math.Inf(1)} }
+
+func (c *coverage) add(soc float64, s battery.Sample, dynamic bool) {
+	bin := int(max(0, min(99, soc*100)))
+	c.any[bin] = true
+	if dynamic {
+		c.dynamic[bin] = true
+		c.cold, c.hot = min(c.cold, s.Temperature), max(c.hot, s.Temperature)
+		c.charging, c.discharge = max(c.charging, -s.Current), max(c.discharge, s.Current)
+	}
+}
+
+func (c *coverage) warn(r *FitReport, cell *Cell) {
+	holes := func(visited []bool, format string) {
+		for from := 0; from < len(visited); from++ {
+			to := from
+			for to < len(visited) && !visited[to] {
+				to++
+			}
+			if to-from >= 5 {
+				r.warn(format, float64(from)/100, float64(to)/100)
+			}
+			from = to
+		}
+	}
+	holes(c.any[:], "no log covers SOC %.2f to %.2f: the OCV there is a guess")
+	holes(c.dynamic[:], "no pulses or drive cover SOC %.2f to %.2f: the resistances there are a guess")
+	zero := battery.Celsius(0)
+	r.warn("pulses and drives cover only %.0f to %.0f °C, and up to %.3g A of discharge and %.3g A of charge: beyond, the resistances are extrapolated",
+		math.Round(c.cold-zero)+0, math.Round(c.hot-zero)+0, c.discharge, c.charging)
+	if !cell.hasHysteresis {
+		r.warn("the logs lack a long charge or a long discharge, so the cell has no hysteresis")
+	}
+}
