@@ -14,11 +14,12 @@ type engine[U any] struct {
 
 	// linear marks an extended filter in covariance form, which needs no factor.
 	linear bool
-	// scalar marks one that also has one output, one iteration and fixed noise.
+	// scalar marks a filter in covariance form with one output, one iteration and fixed noise.
 	scalar bool
 
 	sized  kernel.Sized
 	rule   *sigmaRule // nil in an extended filter
+	cloud  cloud      // of an unscented filter in covariance form
 	mender *mender
 
 	stepImage, outputImage image
@@ -39,10 +40,11 @@ func (e *engine[U]) init(model Model[U], method Method, config Config) (err erro
 		if e.rule, err = newSigmaRule(e.config.SigmaPoints, n, n, m, e.bounds); err != nil {
 			return err
 		}
+		e.cloud = newCloud(e.config.SigmaPoints, e.rule.reach, n)
 	}
 	e.memory, e.evidence = newMemory(e.config, m), newEvidence(m)
 	e.linear = method == Extended && !config.SquareRoot
-	e.scalar = e.linear && m == 1 && config.Iterations <= 1 && config.NoiseMemory == 0
+	e.scalar = !config.SquareRoot && m == 1 && config.Iterations <= 1 && config.NoiseMemory == 0
 	e.sized, e.mender, e.mended = kernel.ForSize(n), newMender(n), newBelief(n)
 	e.stepImage, e.outputImage = newImage(method, n, n), newImage(method, n, m)
 	e.jacobian, e.transposed = make([]float64, max(n, m)*n), make([]float64, max(n, m)*n)

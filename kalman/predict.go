@@ -7,6 +7,8 @@ func (e *engine[U]) predict(dst, src *belief, u U, dt float64) error {
 	var sound bool
 	var err error
 	switch {
+	case !e.linear && !e.config.SquareRoot && e.cloud.scatter(&e.sized, src, e.bounds):
+		sound, err = e.predictCloud(dst, src, u, dt)
 	case !e.linear:
 		sound, err = e.predictByImage(dst, src, u, dt)
 	case e.stepper != nil:

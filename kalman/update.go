@@ -1,13 +1,17 @@
 package kalman
 
-import "github.com/battery/battery/internal/kernel"
+import (
+	"math"
+
+	"github.com/battery/battery/internal/kernel"
+)
 
 // update writes src given y to dst, and fills e.evidence. If the squared
 // distance exceeds cutoff, or all of y is missing, dst is a copy of src.
 func (e *engine[U]) update(dst, src *belief, y []float64, u U, cutoff float64) error {
 	ev := &e.evidence
 	ev.gated, ev.repaired = false, false
-	if e.scalar && len(y) == 1 {
+	if e.scalar && len(y) == 1 && !math.IsNaN(y[0]) {
 		if done, err := e.updateScalar(dst, src, y[0], u, cutoff); done {
 			return err
 		}
@@ -32,25 +36,35 @@ func (e *engine[U]) update(dst, src *belief, y []float64, u U, cutoff float64) e
 	return e.iterate(dst, src, y, u)
 }
 
-// updateScalar is the ordinary course of an EKF's update with one output.
-// Anything unusual it leaves to the general path.
+// updateScalar is the ordinary course of an update with one output. Anything
+// unusual it leaves to the general path.
 func (e *engine[U]) updateScalar(dst, src *belief, y float64, u U, cutoff float64) (done bool, err error) {
-	ev := &e.evidence
-	if e.numericOutput {
-		e.scaleDifferences(src.Covariance)
-	}
-	h := e.jacobian[:len(src.Mean)]
-	if err := e.outputLinearizer.LinearizeOutput(ev.predicted, h, src.Mean, u); err != nil {
-		return true, modelError(inUpdate, err)
-	}
-	r := e.config.MeasurementNoise[0]
+	ev, r := &e.evidence, e.config.MeasurementNoise[0]
 	if e.measurementNoiser != nil {
 		e.r[0] = r
 		e.measurementNoiser.AddMeasurementNoise(e.r, src.Mean, u)
 		r = e.r[0]
 	}
-	residual := y - ev.predicted[0]
-	s, sound := e.sized.Correct(dst, src, h, residual, r)
+	var residual, s float64
+	var sound bool
+	if e.linear {
+		if e.numericOutput {
+			e.scaleDifferences(src.Covariance)
+		}
+		h := e.jacobian[:len(src.Mean)]
+		if err := e.outputLinearizer.LinearizeOutput(ev.predicted, h, src.Mean, u); err != nil {
+			return true, modelError(inUpdate, err)
+		}
+		residual = y - ev.predicted[0]
+		s, sound = e.sized.Correct(dst, src, h, residual, r)
+	} else if e.cloud.scatter(&e.sized, src, e.bounds) {
+		variance, err := e.expectCloud(src.Mean, u)
+		if err != nil {
+			return true, modelError(inUpdate, err)
+		}
+		residual, s = y-ev.predicted[0], variance+r
+		sound = e.sized.Condition(dst, src, e.cloud.factor, e.cloud.slopes, residual, s)
+	}
 	squaredDistance := residual * residual / s
 	if !(sound && s >= r && r > 0 && s <= maxVariance && squaredDistance <= cutoff) {
 		return false, nil

@@ -1,0 +1,3 @@
+module github.com/battery/battery/internal/kernel/generate
+
+go 1.24.0

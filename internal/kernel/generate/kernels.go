@@ -1,0 +1,143 @@
+package main
+
+import "fmt"
+
+// In the kernels x and p are the source's mean and covariance, and mean and
+// cov the destination's.
+
+func (w *writer) source() {
+	w.array("x", "src.Mean", w.n)
+	w.array("p", "src.Covariance", w.n*w.n)
+}
+
+func (w *writer) destination() {
+	w.array("mean", "dst.Mean", w.n)
+	w.array("cov", "dst.Covariance", w.n*w.n)
+}
+
+// finish stores the covariance and returns the expression that tells whether
+// the destination is sound. Like Finite it sums squares, a row at a time.
+func (w *writer) finish(value func(i, j int) string) (sound string) {
+	for i := range w.n {
+		for j := i; j < w.n; j++ {
+			w.line("v%d%d := %s", i, j, value(i, j))
+			if i == j {
+				w.line("cov[%d] = v%d%d", i*w.n+j, i, j)
+			} else {
+				w.line("cov[%d], cov[%d] = v%[3]d%[4]d, v%[3]d%[4]d", i*w.n+j, j*w.n+i, i, j)
+			}
+		}
+		w.line("size%d := mean[%[1]d]*mean[%[1]d] + %s", i, join(" + ", i, w.n, func(j int) string { return fmt.Sprintf("v%d%d*v%[1]d%[2]d", i, j) }))
+	}
+	return sum(w.n, func(i int) string { return fmt.Sprint("size", i) }) + " <= maxSquares && " +
+		join(" && ", 0, w.n, func(i int) string { return fmt.Sprintf("cov[%d] >= 0", i*w.n+i) })
+}
+
+func propagate(w *writer) {
+	n := w.n
+	w.array("p", "src.Covariance", n*n)
+	w.array("a", "f", n*n)
+	w.array("noise", "q", n*n)
+	w.destination()
+	w.line("return %s", w.finish(func(i, j int) string {
+		if i == j { // row i of F P
+			for k := range n {
+				w.line("t%d%d := %s", i, k, sum(n, func(l int) string { return fmt.Sprintf("a[%d]*%s", i*n+l, w.entry("p", l, k)) }))
+			}
+		}
+		return w.entry("noise", i, j) + " + " + sum(n, func(k int) string { return fmt.Sprintf("t%d%d*a[%d]", i, k, j*n+k) })
+	}))
+}
+
+func addNoise(w *writer) {
+	w.array("noise", "q", w.n*w.n)
+	w.destination()
+	w.line("return %s", w.finish(func(i, j int) string { return w.entry("cov", i, j) + " + " + w.entry("noise", i, j) }))
+}
+
+// downdate applies a measurement whose covariances with the state are c0, c1 ...
+func (w *writer) downdate() (sound string) {
+	w.line("inverse := 1 / s")
+	for i := range w.n {
+		w.line("mean[%d] = x[%[1]d] + c%[1]d*residual*inverse", i)
+	}
+	return w.finish(func(i, j int) string { return fmt.Sprintf("%s - c%d*c%d*inverse", w.entry("p", i, j), i, j) })
+}
+
+func correct(w *writer) {
+	w.source()
+	w.array("g", "h", w.n)
+	w.destination()
+	for i := range w.n {
+		w.line("c%d := %s", i, sum(w.n, func(j int) string { return fmt.Sprintf("%s*g[%d]", w.entry("p", i, j), j) }))
+	}
+	w.line("s := r + %s", sum(w.n, func(i int) string { return fmt.Sprintf("c%d*g[%[1]d]", i) }))
+	w.line("return s, %s", w.downdate())
+}
+
+func condition(w *writer) {
+	w.source()
+	w.array("u", "factor", w.n*w.n)
+	w.array("a", "slopes", w.n)
+	w.destination()
+	for i := range w.n {
+		w.line("c%d := %s", i, sum(i+1, func(k int) string { return fmt.Sprintf("u[%d]*a[%d]", k*w.n+i, k) }))
+	}
+	w.line("return %s", w.downdate())
+}
+
+// scatter factors P as L D L', which keeps the square roots out of the chain
+// of dependent operations: d holds the rows of D L', and l the columns of L.
+func scatter(w *writer) {
+	n := w.n
+	w.source()
+	w.array("u", "factor", n*n)
+	w.array("to", "points", 2*n*n)
+	for i := range n {
+		for j := i; j < n; j++ {
+			w.line("d%d%d := %s%s", i, j, w.entry("p", i, j), join("", 0, i, func(k int) string { return fmt.Sprintf(" - l%d%d*d%[1]d%[3]d", k, i, j) }))
+		}
+		w.line("if !(d%d%[1]d > zeroPivot*%s) {\nreturn false\n}", i, w.entry("p", i, i))
+		for j := i + 1; j < n; j++ {
+			w.line("l%d%d := d%[1]d%[2]d / d%[1]d%[1]d", i, j)
+		}
+		w.line("u%d%[1]d := math.Sqrt(d%[1]d%[1]d)", i)
+		for j := range n {
+			plus, minus := 2*i*n+j, (2*i+1)*n+j
+			if j < i {
+				w.line("to[%d], to[%d] = x[%d], x[%[3]d]", plus, minus, j)
+				continue
+			}
+			if j > i {
+				w.line("u%d%d := l%[1]d%[2]d * u%[1]d%[1]d", i, j)
+			}
+			w.line("u[%d], to[%d], to[%d] = u%[4]d%[5]d, x[%[5]d]+reach*u%[4]d%[5]d, x[%[5]d]-reach*u%[4]d%[5]d", i*n+j, plus, minus, i, j)
+		}
+	}
+	w.line("return true")
+}
+
+// gather takes each pair of points in one pass of a loop.
+func gather(w *writer) {
+	n := w.n
+	w.array("noise", "q", n*n)
+	w.destination()
+	w.line("var %s float64", join(", ", 0, n, func(i int) string { return fmt.Sprint("shift", i) }))
+	for i := range n {
+		w.line("var %s float64", join(", ", i, n, func(j int) string { return fmt.Sprintf("s%d%d", i, j) }))
+	}
+	w.line("for rest := images[:%d]; len(rest) >= %d; rest = rest[%[2]d:] {", 2*n*n, 2*n)
+	for i := range n {
+		w.line("a%d, b%[1]d := rest[%[1]d]-mean[%[1]d], rest[%d]-mean[%[1]d]", i, n+i)
+		w.line("shift%d += a%[1]d + b%[1]d", i)
+	}
+	w.upper(func(i, j int) { w.line("s%d%d += a%[1]d*a%[2]d + b%[1]d*b%[2]d", i, j) })
+	w.line("}")
+	for i := range n {
+		w.line("shift%d *= weight", i)
+		w.line("mean[%d] += shift%[1]d", i)
+	}
+	w.line("return %s", w.finish(func(i, j int) string {
+		return fmt.Sprintf("%s + weight*s%d%d + excess*shift%[2]d*shift%[3]d", w.entry("noise", i, j), i, j)
+	}))
+}
