@@ -219,3 +219,32 @@ func TestInvalidCellSettings(t *testing.T) {
 	_, err = observability.Conditions(cell, CellConfig{}, math.NaN(), nil)
 	wantError(t, err, battery.ErrConfig, "current is NaN")
 }
+
+// What the width of the smoothing changes: single points much, their median little.
+func TestDependenceOnSmoothing(t *testing.T) {
+	cell, socs := aircraft(t), floats.Span(make([]float64, 90), 0.055, 0.945)
+	median := func(v []float64) float64 { return slices.Sorted(slices.Values(v))[len(v)/2] }
+	usual, err := observability.Conditions(cell, CellConfig{}, 2.5, socs)
+	must(t, err)
+	for _, width := range []float64{0.005, 0.01, 0.02, 0.05} {
+		config := CellConfig{Smoothing: width}
+		conditions, err := observability.Conditions(cell, config, 2.5, socs)
+		must(t, err)
+		system := cellSystem(t, cell, config)
+		var misfits, factors []float64
+		for i, soc := range socs {
+			got, _ := analyze(t, system, 0, Point{State: []float64{soc, 0, 0}, Input: [][]float64{{0}}})
+			ocv, _ := cell.OCV(soc, 0)
+			misfits = append(misfits, 1000*math.Abs(got.Lie[0]-ocv))
+			factors = append(factors, max(conditions[i]/usual[i], usual[i]/conditions[i]))
+			if got.Rank != 3 {
+				t.Errorf("width %g: rank %d at SOC %g", width, got.Rank, soc)
+			}
+		}
+		t.Logf("width %g: OCV off by %.2f mV (median), %.1f (worst); condition %.2g, points off by factors of %.1f (median), %.0f (worst)",
+			width, median(misfits), slices.Max(misfits), median(conditions), median(factors), slices.Max(factors))
+		if ratio := median(conditions) / median(usual); ratio < 0.5 || ratio > 2 || width == 0.01 && slices.Max(misfits) > 5 {
+			t.Errorf("width %g: the median condition moves %.2f times, and the OCV up to %.1f mV", width, ratio, slices.Max(misfits))
+		}
+	}
+}
