@@ -7,6 +7,7 @@ import (
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/ecm"
+	"github.com/battery/battery/internal/hysteresis"
 	"github.com/battery/battery/internal/lookup"
 )
 
@@ -218,12 +219,19 @@ func (c *circuit) dynamics(dx, x, u []Series) {
 		dx[1+j] = r.Mul(current).Sub(x[1+j]).Div(tau)
 	}
 	if l.Hysteresis >= 0 {
-		h, rate := x[l.Hysteresis], dx[0].Times(2/p.HysteresisWidth)
+		h, rate := x[l.Hysteresis], dx[0].Div(c.hysteresisSpan(x[0]))
 		if size := math.Abs(h.value); size > 1 || size == 1 && h.value*rate.value >= 0 && !rate.isZero() {
 			h.tape.fail("the hysteresis is not differentiable at %g; for a cell on a branch, set CellConfig.Branch", h.value)
 		}
 		dx[l.Hysteresis] = rate
 	}
+}
+
+// hysteresisSpan is dz/dh, the reciprocal of [hysteresis.Gain].
+func (c *circuit) hysteresisSpan(soc Series) Series {
+	width := c.parameters.HysteresisWidth
+	greatestGain, _ := hysteresis.Gain(0, width)
+	return soc.Polynomial(0, 2*width, -2*width).Max(Const(1 / greatestGain))
 }
 
 func (c *circuit) output(y, x, u []Series) {

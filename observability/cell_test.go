@@ -237,14 +237,21 @@ func TestDependenceOnSmoothing(t *testing.T) {
 			ocv, _ := cell.OCV(soc, 0)
 			misfits = append(misfits, 1000*math.Abs(got.Lie[0]-ocv))
 			factors = append(factors, max(conditions[i]/usual[i], usual[i]/conditions[i]))
-			if got.Rank != 3 {
-				t.Errorf("width %g: rank %d at SOC %g", width, got.Rank, soc)
+			var curvature float64
+			for z := soc - 6*width; z < soc+6*width; z += width / 20 {
+				_, left := cell.OCV(z, 0)
+				_, right := cell.OCV(z+1e-6, 0)
+				curvature = max(curvature, math.Abs(right-left)/1e-6)
+			}
+			// Half the variance, and an eighth of the squared spacing of the samples.
+			if limit := (0.5 + 1.0/32) * width * width * curvature; got.Rank != 3 || math.Abs(got.Lie[0]-ocv) > limit {
+				t.Errorf("width %g, SOC %g: rank %d and %g V, want %g V within %g", width, soc, got.Rank, got.Lie[0], ocv, limit)
 			}
 		}
 		t.Logf("width %g: OCV off by %.2f mV (median), %.1f (worst); condition %.2g, points off by factors of %.1f (median), %.0f (worst)",
 			width, median(misfits), slices.Max(misfits), median(conditions), median(factors), slices.Max(factors))
-		if ratio := median(conditions) / median(usual); ratio < 0.5 || ratio > 2 || width == 0.01 && slices.Max(misfits) > 5 {
-			t.Errorf("width %g: the median condition moves %.2f times, and the OCV up to %.1f mV", width, ratio, slices.Max(misfits))
+		if ratio := median(conditions) / median(usual); ratio < 0.5 || ratio > 2 {
+			t.Errorf("width %g: the median condition moves %.2f times", width, ratio)
 		}
 	}
 }

@@ -2,7 +2,6 @@ package observability
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/battery/battery"
 )
@@ -123,7 +122,7 @@ func (t *tape) begin() {
 		default:
 			t.differentiate(int32(i), 0)
 		}
-		c[0] = rounded{n.start.value, math.Max(c[0].noise, n.start.noise)}
+		c[0] = rounded{n.start.value, max(c[0].noise, n.start.noise)}
 	}
 }
 
