@@ -6,12 +6,16 @@ import "github.com/battery/battery/internal/kernel"
 // C = dy/dθ = Hθ + Hx Ψ is the total derivative. Both are stored transposed.
 
 // predict writes the present belief after a step to dst.
-func (d *Dual[U]) predict(dst *dualBelief, u U, dt float64) (err error) {
+func (d *Dual[U]) predict(dst *dualBelief, u U, dt float64) error {
 	if !finiteNonNegative(dt) {
 		return stepError(dt)
 	}
 	d.repaired = false
-	src, q := d.present(), d.processNoise(d.present().mean, u, dt)
+	src := d.present()
+	q, err := d.processNoise(src.mean, u, dt)
+	if err != nil {
+		return err
+	}
 	copyBlock(d.states.q, q, d.n, d.nx)
 	copyBlock(d.parameters.q, q[d.nx*d.n+d.nx:], d.n, d.np)
 	if d.method == Extended {

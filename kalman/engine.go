@@ -14,6 +14,8 @@ type engine[U any] struct {
 
 	// linear marks an extended filter in covariance form, which needs no factor.
 	linear bool
+	// structured marks a linear one whose model steps the covariance.
+	structured bool
 	// scalar marks a filter in covariance form with one output, one iteration and fixed noise.
 	scalar bool
 
@@ -44,6 +46,7 @@ func (e *engine[U]) init(model Model[U], method Method, config Config) (err erro
 	}
 	e.memory, e.evidence = newMemory(e.config, m), newEvidence(m)
 	e.linear = method == Extended && !config.SquareRoot
+	e.structured = e.linear && e.stepper != nil
 	e.scalar = !config.SquareRoot && m == 1 && config.Iterations <= 1 && config.NoiseMemory == 0
 	e.sized, e.mender, e.mended = kernel.ForSize(n), newMender(n), newBelief(n)
 	e.stepImage, e.outputImage = newImage(method, n, n), newImage(method, n, m)

@@ -3,27 +3,32 @@ package kalman
 import "github.com/battery/battery/internal/kernel"
 
 // predict writes src after a step to dst.
-func (e *engine[U]) predict(dst, src *belief, u U, dt float64) error {
+func (e *engine[U]) predict(dst, src *belief, u U, dt float64) (err error) {
+	q := e.config.ProcessNoise
+	if e.noiseVaries && !e.structured {
+		if q, err = e.processNoise(src.Mean, u, dt); err != nil {
+			return err
+		}
+	}
 	var sound bool
-	var err error
 	switch {
-	case !e.linear && !e.config.SquareRoot && e.cloud.scatter(&e.sized, src, e.bounds):
-		sound, err = e.predictCloud(dst, src, u, dt)
-	case !e.linear:
-		sound, err = e.predictByImage(dst, src, u, dt)
-	case e.stepper != nil:
+	case e.structured:
 		if err = e.stepper.StepCovariance(dst.Mean, dst.Covariance, src.Mean, src.Covariance, u, dt); err == nil {
 			e.addVaryingNoise(dst.Covariance, src.Mean, u, dt)
-			sound = e.sized.AddNoise(dst, e.config.ProcessNoise)
+			sound = e.sized.AddNoise(dst, q)
 		}
-	default:
+	case e.linear:
 		if e.numericStep {
 			e.scaleDifferences(src.Covariance)
 		}
 		f := e.jacobian[:len(src.Covariance)]
 		if err = e.stepLinearizer.LinearizeStep(dst.Mean, f, src.Mean, u, dt); err == nil {
-			sound = e.sized.Propagate(dst, src, f, e.processNoise(src.Mean, u, dt))
+			sound = e.sized.Propagate(dst, src, f, q)
 		}
+	case !e.config.SquareRoot && e.cloud.scatter(&e.sized, src, e.bounds):
+		sound, err = e.predictCloud(dst, src, q, u, dt)
+	default:
+		sound, err = e.predictByImage(dst, src, q, u, dt)
 	}
 	if err != nil {
 		return modelError(inPredict, err)
@@ -38,20 +43,15 @@ func (e *engine[U]) predict(dst, src *belief, u U, dt float64) error {
 }
 
 // predictByImage is the prediction of the filters that need a factor.
-func (e *engine[U]) predictByImage(dst, src *belief, u U, dt float64) (sound bool, err error) {
+func (e *engine[U]) predictByImage(dst, src *belief, q []float64, u U, dt float64) (sound bool, err error) {
 	im := &e.stepImage
 	if err := e.carryStep(src, e.directionsOf(src), u, dt); err != nil {
 		return false, err
 	}
 	copy(dst.Mean, im.mean)
-	q := e.processNoise(src.Mean, u, dt)
 	if !e.config.SquareRoot {
 		im.covariance(dst.Covariance)
 		return e.sized.AddNoise(dst, q), nil
-	}
-	if !kernel.Finite(q) {
-		copy(dst.Covariance, q)
-		return false, nil
 	}
 	if e.mender.factorize(dst.Covariance, q) {
 		e.repaired = true

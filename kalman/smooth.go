@@ -133,7 +133,11 @@ func (s *smoother[U]) backward(ctx context.Context, states []Gaussian) error {
 		if err := s.carryStep(b, directions, o.Input, o.Elapsed); err != nil {
 			return atObservation(k+1, modelError(inPredict, err))
 		}
-		s.mender.factorize(factor, s.processNoise(b.Mean, o.Input, o.Elapsed))
+		q, err := s.processNoise(b.Mean, o.Input, o.Elapsed)
+		if err != nil {
+			return atObservation(k+1, err)
+		}
+		s.mender.factorize(factor, q)
 		joint.load(factor, &s.stepImage, negligible)
 		joint.triangulate(directions)
 		joint.block(factor, 0, 0, n)

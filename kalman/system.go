@@ -27,8 +27,8 @@ type system[U any] struct {
 	processNoiser     ProcessNoiser[U]
 	measurementNoiser MeasurementNoiser[U]
 
-	hasNoiseRate bool
-	q, r         []float64
+	hasNoiseRate, noiseVaries bool
+	q, r                      []float64
 }
 
 func newSystem[U any](model Model[U], method Method, config Config) (system[U], error) {
@@ -54,6 +54,7 @@ func newSystem[U any](model Model[U], method Method, config Config) (system[U], 
 		return s, err
 	}
 	s.hasNoiseRate = config.ProcessNoiseRate != nil
+	s.noiseVaries = s.hasNoiseRate || s.processNoiser != nil
 	s.q, s.r = make([]float64, s.n*s.n), make([]float64, s.m*s.m)
 
 	s.differences = jacobian.NewNumeric[U](model)
@@ -79,14 +80,17 @@ func newSystem[U any](model Model[U], method Method, config Config) (system[U], 
 }
 
 // processNoise returns Q for a step from x, valid until the next call.
-func (s *system[U]) processNoise(x []float64, u U, dt float64) []float64 {
-	if s.processNoiser == nil && !s.hasNoiseRate {
-		return s.config.ProcessNoise
+func (s *system[U]) processNoise(x []float64, u U, dt float64) ([]float64, error) {
+	if !s.noiseVaries {
+		return s.config.ProcessNoise, nil
 	}
 	copy(s.q, s.config.ProcessNoise)
 	s.addVaryingNoise(s.q, x, u, dt)
 	kernel.Mirror(s.q, s.n)
-	return s.q
+	if !kernel.Finite(s.q) {
+		return nil, numericsError(inPredict, "the process noise is not finite")
+	}
+	return s.q, nil
 }
 
 // addVaryingNoise adds all of Q but Config.ProcessNoise to p.

@@ -37,7 +37,7 @@ func (c *cloud) scatter(sized *kernel.Sized, src *belief, limits bounds) bool {
 }
 
 // predictCloud follows a successful scatter.
-func (e *engine[U]) predictCloud(dst, src *belief, u U, dt float64) (sound bool, err error) {
+func (e *engine[U]) predictCloud(dst, src *belief, q []float64, u U, dt float64) (sound bool, err error) {
 	c, n := &e.cloud, e.n
 	if err := e.model.Step(dst.Mean, src.Mean, u, dt); err != nil {
 		return false, err
@@ -47,7 +47,7 @@ func (e *engine[U]) predictCloud(dst, src *belief, u U, dt float64) (sound bool,
 			return false, err
 		}
 	}
-	return e.sized.Gather(dst, c.images, e.processNoise(src.Mean, u, dt), c.weight, c.excess), nil
+	return e.sized.Gather(dst, c.images, q, c.weight, c.excess), nil
 }
 
 // expectCloud follows a successful scatter, for a model with one output. It

@@ -8,14 +8,57 @@ import (
 
 // update writes src given y to dst, and fills e.evidence. If the squared
 // distance exceeds cutoff, or all of y is missing, dst is a copy of src.
+//
+// It takes the ordinary course of an update with one output itself, and leaves
+// anything unusual to updateGeneral.
 func (e *engine[U]) update(dst, src *belief, y []float64, u U, cutoff float64) error {
 	ev := &e.evidence
 	ev.gated, ev.repaired = false, false
-	if e.scalar && len(y) == 1 && !math.IsNaN(y[0]) {
-		if done, err := e.updateScalar(dst, src, y[0], u, cutoff); done {
-			return err
-		}
+	if !e.scalar || len(y) != 1 || math.IsNaN(y[0]) {
+		return e.updateGeneral(dst, src, y, u, cutoff)
 	}
+	r := e.config.MeasurementNoise[0]
+	if e.measurementNoiser != nil {
+		e.r[0] = r
+		e.measurementNoiser.AddMeasurementNoise(e.r, src.Mean, u)
+		r = e.r[0]
+	}
+	var residual, s float64
+	var sound bool
+	if e.linear {
+		if e.numericOutput {
+			e.scaleDifferences(src.Covariance)
+		}
+		h := e.jacobian[:len(src.Mean)]
+		if err := e.outputLinearizer.LinearizeOutput(ev.predicted, h, src.Mean, u); err != nil {
+			return modelError(inUpdate, err)
+		}
+		residual = y[0] - ev.predicted[0]
+		s, sound = e.sized.Correct(dst, src, h, residual, r)
+	} else if e.cloud.scatter(&e.sized, src, e.bounds) {
+		variance, err := e.expectCloud(src.Mean, u)
+		if err != nil {
+			return modelError(inUpdate, err)
+		}
+		residual, s = y[0]-ev.predicted[0], variance+r
+		sound = e.sized.Condition(dst, src, e.cloud.factor, e.cloud.slopes, residual, s)
+	}
+	squaredDistance := residual * residual / s
+	if !(sound && s >= r && r > 0 && s <= maxVariance && squaredDistance <= cutoff) {
+		return e.updateGeneral(dst, src, y, u, cutoff)
+	}
+	ev.residual[0], ev.covariance[0], ev.squaredDistance, ev.blank = residual, s, squaredDistance, false
+	if e.bounds.violated(dst.Mean) {
+		e.bounds.project(dst.Mean, dst.Covariance)
+	}
+	return nil
+}
+
+// maxVariance is about the largest number that kernel.Finite accepts.
+const maxVariance = 1e154
+
+func (e *engine[U]) updateGeneral(dst, src *belief, y []float64, u U, cutoff float64) error {
+	ev := &e.evidence
 	if err := checkMeasurement(y, e.m); err != nil {
 		return err
 	}
@@ -35,49 +78,6 @@ func (e *engine[U]) update(dst, src *belief, y []float64, u U, cutoff float64) e
 	}
 	return e.iterate(dst, src, y, u)
 }
-
-// updateScalar is the ordinary course of an update with one output. Anything
-// unusual it leaves to the general path.
-func (e *engine[U]) updateScalar(dst, src *belief, y float64, u U, cutoff float64) (done bool, err error) {
-	ev, r := &e.evidence, e.config.MeasurementNoise[0]
-	if e.measurementNoiser != nil {
-		e.r[0] = r
-		e.measurementNoiser.AddMeasurementNoise(e.r, src.Mean, u)
-		r = e.r[0]
-	}
-	var residual, s float64
-	var sound bool
-	if e.linear {
-		if e.numericOutput {
-			e.scaleDifferences(src.Covariance)
-		}
-		h := e.jacobian[:len(src.Mean)]
-		if err := e.outputLinearizer.LinearizeOutput(ev.predicted, h, src.Mean, u); err != nil {
-			return true, modelError(inUpdate, err)
-		}
-		residual = y - ev.predicted[0]
-		s, sound = e.sized.Correct(dst, src, h, residual, r)
-	} else if e.cloud.scatter(&e.sized, src, e.bounds) {
-		variance, err := e.expectCloud(src.Mean, u)
-		if err != nil {
-			return true, modelError(inUpdate, err)
-		}
-		residual, s = y-ev.predicted[0], variance+r
-		sound = e.sized.Condition(dst, src, e.cloud.factor, e.cloud.slopes, residual, s)
-	}
-	squaredDistance := residual * residual / s
-	if !(sound && s >= r && r > 0 && s <= maxVariance && squaredDistance <= cutoff) {
-		return false, nil
-	}
-	ev.residual[0], ev.covariance[0], ev.squaredDistance, ev.blank = residual, s, squaredDistance, false
-	if e.bounds.violated(dst.Mean) {
-		e.bounds.project(dst.Mean, dst.Covariance)
-	}
-	return true, nil
-}
-
-// maxVariance is about the largest number that kernel.Finite accepts.
-const maxVariance = 1e154
 
 // innovate compares y with the output of src, linearised at the given point
 // if the filter is extended. It returns src, or a repaired copy if the

@@ -4,8 +4,9 @@
 // overlap an operand unless its function says so, and a slice that is too
 // short panics.
 //
-// On amd64 with AVX2 and FMA the functions run in assembly. Elsewhere, and
-// under the purego build tag, plain Go twins give the same results to rounding.
+// On amd64 with AVX2 and FMA the functions run in assembly (products in AVX-512
+// if there is that too). Elsewhere, and under the purego build tag,
+// plain Go twins give the same results to rounding.
 package kernel
 
 // Dot returns the sum of x[i] y[i] over the length of x.

@@ -9,7 +9,7 @@ type Gaussian struct{ Mean, Covariance []float64 }
 
 // Sized holds the steps of a filter with a fixed number of states, n. Small
 // sizes are unrolled. Each step that writes a Gaussian reports whether it is
-// [Sound]. A Sized has workspace of its own and belongs to one goroutine.
+// [Sound], given that src and Q are. A Sized has workspace of its own and belongs to one goroutine.
 type Sized struct {
 	// Propagate writes F P F' + Q to dst.Covariance, with P from src. The
 	// caller has written dst.Mean.
@@ -65,7 +65,7 @@ func newGeneral(n int) *general { return &general{n, make([]float64, 2*n*n+n)} }
 func (g *general) propagate(dst, src *Gaussian, f, q []float64) bool {
 	Sandwich(dst.Covariance, f, src.Covariance, g.work, g.n, g.n)
 	Axpy(dst.Covariance, 1, q)
-	return Sound(dst)
+	return soundDiagonal(dst)
 }
 
 func (g *general) addNoise(dst *Gaussian, q []float64) bool {
@@ -94,7 +94,7 @@ func downdate(dst, src *Gaussian, c []float64, residual, s float64) bool {
 	copy(dst.Mean, src.Mean)
 	Axpy(dst.Mean, residual/s, c)
 	RankOne(dst.Covariance, src.Covariance, -1/s, c)
-	return Sound(dst)
+	return soundDiagonal(dst)
 }
 
 func (g *general) scatter(points, factor []float64, src *Gaussian, reach float64) bool {
@@ -129,7 +129,7 @@ func (g *general) gather(dst *Gaussian, images, q []float64, weight, excess floa
 		dst.Covariance[i] = q[i] + weight*v
 	}
 	RankOne(dst.Covariance, dst.Covariance, excess, shift)
-	return Sound(dst)
+	return soundDiagonal(dst)
 }
 
 // maxSquares is the largest sum of squares that counts as finite.
@@ -140,11 +140,17 @@ const maxSquares = math.MaxFloat64
 func Finite(v []float64) bool { return dot(v, v) <= maxSquares }
 
 // Sound reports whether g is [Finite] and has no negative variance.
-func Sound(g *Gaussian) bool {
+func Sound(g *Gaussian) bool { return soundDiagonal(g) && Finite(g.Covariance) }
+
+// soundDiagonal is enough after a product or a rank-one update, where whatever
+// spoils an entry also spoils the variances in its row and column.
+func soundDiagonal(g *Gaussian) bool {
+	var trace float64
 	for i := 0; i < len(g.Covariance); i += len(g.Mean) + 1 {
 		if g.Covariance[i] < 0 {
 			return false
 		}
+		trace += g.Covariance[i]
 	}
-	return Finite(g.Mean) && Finite(g.Covariance)
+	return trace*trace+dot(g.Mean, g.Mean) <= maxSquares
 }

@@ -18,8 +18,9 @@ func correct1(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	mean[0] = x[0] + c0*residual*inverse
 	v00 := p[0] - c0*c0*inverse
 	cov[0] = v00
-	size0 := mean[0]*mean[0] + v00*v00
-	return s, size0 <= maxSquares && cov[0] >= 0
+	trace := v00
+	return s, v00 >= 0 &&
+		trace*trace+mean[0]*mean[0] <= maxSquares
 }
 
 func correct2(dst, src *Gaussian, h []float64, residual, r float64) (float64, bool) {
@@ -38,11 +39,11 @@ func correct2(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[0] = v00
 	v01 := p[1] - c0*c1*inverse
 	cov[1], cov[2] = v01, v01
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01
 	v11 := p[3] - c1*c1*inverse
 	cov[3] = v11
-	size1 := mean[1]*mean[1] + v11*v11
-	return s, size0+size1 <= maxSquares && cov[0] >= 0 && cov[3] >= 0
+	trace := v00 + v11
+	return s, v00 >= 0 && v11 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1] <= maxSquares
 }
 
 func correct3(dst, src *Gaussian, h []float64, residual, r float64) (float64, bool) {
@@ -65,16 +66,15 @@ func correct3(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[1], cov[3] = v01, v01
 	v02 := p[2] - c0*c2*inverse
 	cov[2], cov[6] = v02, v02
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02
 	v11 := p[4] - c1*c1*inverse
 	cov[4] = v11
 	v12 := p[5] - c1*c2*inverse
 	cov[5], cov[7] = v12, v12
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12
 	v22 := p[8] - c2*c2*inverse
 	cov[8] = v22
-	size2 := mean[2]*mean[2] + v22*v22
-	return s, size0+size1+size2 <= maxSquares && cov[0] >= 0 && cov[4] >= 0 && cov[8] >= 0
+	trace := v00 + v11 + v22
+	return s, v00 >= 0 && v11 >= 0 && v22 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2] <= maxSquares
 }
 
 func correct4(dst, src *Gaussian, h []float64, residual, r float64) (float64, bool) {
@@ -101,23 +101,21 @@ func correct4(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[2], cov[8] = v02, v02
 	v03 := p[3] - c0*c3*inverse
 	cov[3], cov[12] = v03, v03
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03
 	v11 := p[5] - c1*c1*inverse
 	cov[5] = v11
 	v12 := p[6] - c1*c2*inverse
 	cov[6], cov[9] = v12, v12
 	v13 := p[7] - c1*c3*inverse
 	cov[7], cov[13] = v13, v13
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13
 	v22 := p[10] - c2*c2*inverse
 	cov[10] = v22
 	v23 := p[11] - c2*c3*inverse
 	cov[11], cov[14] = v23, v23
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23
 	v33 := p[15] - c3*c3*inverse
 	cov[15] = v33
-	size3 := mean[3]*mean[3] + v33*v33
-	return s, size0+size1+size2+size3 <= maxSquares && cov[0] >= 0 && cov[5] >= 0 && cov[10] >= 0 && cov[15] >= 0
+	trace := v00 + v11 + v22 + v33
+	return s, v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3] <= maxSquares
 }
 
 func correct5(dst, src *Gaussian, h []float64, residual, r float64) (float64, bool) {
@@ -148,7 +146,6 @@ func correct5(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[3], cov[15] = v03, v03
 	v04 := p[4] - c0*c4*inverse
 	cov[4], cov[20] = v04, v04
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04
 	v11 := p[6] - c1*c1*inverse
 	cov[6] = v11
 	v12 := p[7] - c1*c2*inverse
@@ -157,23 +154,21 @@ func correct5(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[8], cov[16] = v13, v13
 	v14 := p[9] - c1*c4*inverse
 	cov[9], cov[21] = v14, v14
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14
 	v22 := p[12] - c2*c2*inverse
 	cov[12] = v22
 	v23 := p[13] - c2*c3*inverse
 	cov[13], cov[17] = v23, v23
 	v24 := p[14] - c2*c4*inverse
 	cov[14], cov[22] = v24, v24
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24
 	v33 := p[18] - c3*c3*inverse
 	cov[18] = v33
 	v34 := p[19] - c3*c4*inverse
 	cov[19], cov[23] = v34, v34
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34
 	v44 := p[24] - c4*c4*inverse
 	cov[24] = v44
-	size4 := mean[4]*mean[4] + v44*v44
-	return s, size0+size1+size2+size3+size4 <= maxSquares && cov[0] >= 0 && cov[6] >= 0 && cov[12] >= 0 && cov[18] >= 0 && cov[24] >= 0
+	trace := v00 + v11 + v22 + v33 + v44
+	return s, v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4] <= maxSquares
 }
 
 func correct6(dst, src *Gaussian, h []float64, residual, r float64) (float64, bool) {
@@ -208,7 +203,6 @@ func correct6(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[4], cov[24] = v04, v04
 	v05 := p[5] - c0*c5*inverse
 	cov[5], cov[30] = v05, v05
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05
 	v11 := p[7] - c1*c1*inverse
 	cov[7] = v11
 	v12 := p[8] - c1*c2*inverse
@@ -219,7 +213,6 @@ func correct6(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[10], cov[25] = v14, v14
 	v15 := p[11] - c1*c5*inverse
 	cov[11], cov[31] = v15, v15
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15
 	v22 := p[14] - c2*c2*inverse
 	cov[14] = v22
 	v23 := p[15] - c2*c3*inverse
@@ -228,23 +221,21 @@ func correct6(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[16], cov[26] = v24, v24
 	v25 := p[17] - c2*c5*inverse
 	cov[17], cov[32] = v25, v25
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25
 	v33 := p[21] - c3*c3*inverse
 	cov[21] = v33
 	v34 := p[22] - c3*c4*inverse
 	cov[22], cov[27] = v34, v34
 	v35 := p[23] - c3*c5*inverse
 	cov[23], cov[33] = v35, v35
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35
 	v44 := p[28] - c4*c4*inverse
 	cov[28] = v44
 	v45 := p[29] - c4*c5*inverse
 	cov[29], cov[34] = v45, v45
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45
 	v55 := p[35] - c5*c5*inverse
 	cov[35] = v55
-	size5 := mean[5]*mean[5] + v55*v55
-	return s, size0+size1+size2+size3+size4+size5 <= maxSquares && cov[0] >= 0 && cov[7] >= 0 && cov[14] >= 0 && cov[21] >= 0 && cov[28] >= 0 && cov[35] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55
+	return s, v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5] <= maxSquares
 }
 
 func correct7(dst, src *Gaussian, h []float64, residual, r float64) (float64, bool) {
@@ -283,7 +274,6 @@ func correct7(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[5], cov[35] = v05, v05
 	v06 := p[6] - c0*c6*inverse
 	cov[6], cov[42] = v06, v06
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05 + v06*v06
 	v11 := p[8] - c1*c1*inverse
 	cov[8] = v11
 	v12 := p[9] - c1*c2*inverse
@@ -296,7 +286,6 @@ func correct7(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[12], cov[36] = v15, v15
 	v16 := p[13] - c1*c6*inverse
 	cov[13], cov[43] = v16, v16
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15 + v16*v16
 	v22 := p[16] - c2*c2*inverse
 	cov[16] = v22
 	v23 := p[17] - c2*c3*inverse
@@ -307,7 +296,6 @@ func correct7(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[19], cov[37] = v25, v25
 	v26 := p[20] - c2*c6*inverse
 	cov[20], cov[44] = v26, v26
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25 + v26*v26
 	v33 := p[24] - c3*c3*inverse
 	cov[24] = v33
 	v34 := p[25] - c3*c4*inverse
@@ -316,23 +304,21 @@ func correct7(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[26], cov[38] = v35, v35
 	v36 := p[27] - c3*c6*inverse
 	cov[27], cov[45] = v36, v36
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35 + v36*v36
 	v44 := p[32] - c4*c4*inverse
 	cov[32] = v44
 	v45 := p[33] - c4*c5*inverse
 	cov[33], cov[39] = v45, v45
 	v46 := p[34] - c4*c6*inverse
 	cov[34], cov[46] = v46, v46
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45 + v46*v46
 	v55 := p[40] - c5*c5*inverse
 	cov[40] = v55
 	v56 := p[41] - c5*c6*inverse
 	cov[41], cov[47] = v56, v56
-	size5 := mean[5]*mean[5] + v55*v55 + v56*v56
 	v66 := p[48] - c6*c6*inverse
 	cov[48] = v66
-	size6 := mean[6]*mean[6] + v66*v66
-	return s, size0+size1+size2+size3+size4+size5+size6 <= maxSquares && cov[0] >= 0 && cov[8] >= 0 && cov[16] >= 0 && cov[24] >= 0 && cov[32] >= 0 && cov[40] >= 0 && cov[48] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55 + v66
+	return s, v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 && v66 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5]+mean[6]*mean[6] <= maxSquares
 }
 
 func correct8(dst, src *Gaussian, h []float64, residual, r float64) (float64, bool) {
@@ -375,7 +361,6 @@ func correct8(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[6], cov[48] = v06, v06
 	v07 := p[7] - c0*c7*inverse
 	cov[7], cov[56] = v07, v07
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05 + v06*v06 + v07*v07
 	v11 := p[9] - c1*c1*inverse
 	cov[9] = v11
 	v12 := p[10] - c1*c2*inverse
@@ -390,7 +375,6 @@ func correct8(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[14], cov[49] = v16, v16
 	v17 := p[15] - c1*c7*inverse
 	cov[15], cov[57] = v17, v17
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15 + v16*v16 + v17*v17
 	v22 := p[18] - c2*c2*inverse
 	cov[18] = v22
 	v23 := p[19] - c2*c3*inverse
@@ -403,7 +387,6 @@ func correct8(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[22], cov[50] = v26, v26
 	v27 := p[23] - c2*c7*inverse
 	cov[23], cov[58] = v27, v27
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25 + v26*v26 + v27*v27
 	v33 := p[27] - c3*c3*inverse
 	cov[27] = v33
 	v34 := p[28] - c3*c4*inverse
@@ -414,7 +397,6 @@ func correct8(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[30], cov[51] = v36, v36
 	v37 := p[31] - c3*c7*inverse
 	cov[31], cov[59] = v37, v37
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35 + v36*v36 + v37*v37
 	v44 := p[36] - c4*c4*inverse
 	cov[36] = v44
 	v45 := p[37] - c4*c5*inverse
@@ -423,23 +405,21 @@ func correct8(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[38], cov[52] = v46, v46
 	v47 := p[39] - c4*c7*inverse
 	cov[39], cov[60] = v47, v47
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45 + v46*v46 + v47*v47
 	v55 := p[45] - c5*c5*inverse
 	cov[45] = v55
 	v56 := p[46] - c5*c6*inverse
 	cov[46], cov[53] = v56, v56
 	v57 := p[47] - c5*c7*inverse
 	cov[47], cov[61] = v57, v57
-	size5 := mean[5]*mean[5] + v55*v55 + v56*v56 + v57*v57
 	v66 := p[54] - c6*c6*inverse
 	cov[54] = v66
 	v67 := p[55] - c6*c7*inverse
 	cov[55], cov[62] = v67, v67
-	size6 := mean[6]*mean[6] + v66*v66 + v67*v67
 	v77 := p[63] - c7*c7*inverse
 	cov[63] = v77
-	size7 := mean[7]*mean[7] + v77*v77
-	return s, size0+size1+size2+size3+size4+size5+size6+size7 <= maxSquares && cov[0] >= 0 && cov[9] >= 0 && cov[18] >= 0 && cov[27] >= 0 && cov[36] >= 0 && cov[45] >= 0 && cov[54] >= 0 && cov[63] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55 + v66 + v77
+	return s, v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 && v66 >= 0 && v77 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5]+mean[6]*mean[6]+mean[7]*mean[7] <= maxSquares
 }
 
 func correct9(dst, src *Gaussian, h []float64, residual, r float64) (float64, bool) {
@@ -486,7 +466,6 @@ func correct9(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[7], cov[63] = v07, v07
 	v08 := p[8] - c0*c8*inverse
 	cov[8], cov[72] = v08, v08
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05 + v06*v06 + v07*v07 + v08*v08
 	v11 := p[10] - c1*c1*inverse
 	cov[10] = v11
 	v12 := p[11] - c1*c2*inverse
@@ -503,7 +482,6 @@ func correct9(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[16], cov[64] = v17, v17
 	v18 := p[17] - c1*c8*inverse
 	cov[17], cov[73] = v18, v18
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15 + v16*v16 + v17*v17 + v18*v18
 	v22 := p[20] - c2*c2*inverse
 	cov[20] = v22
 	v23 := p[21] - c2*c3*inverse
@@ -518,7 +496,6 @@ func correct9(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[25], cov[65] = v27, v27
 	v28 := p[26] - c2*c8*inverse
 	cov[26], cov[74] = v28, v28
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25 + v26*v26 + v27*v27 + v28*v28
 	v33 := p[30] - c3*c3*inverse
 	cov[30] = v33
 	v34 := p[31] - c3*c4*inverse
@@ -531,7 +508,6 @@ func correct9(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[34], cov[66] = v37, v37
 	v38 := p[35] - c3*c8*inverse
 	cov[35], cov[75] = v38, v38
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35 + v36*v36 + v37*v37 + v38*v38
 	v44 := p[40] - c4*c4*inverse
 	cov[40] = v44
 	v45 := p[41] - c4*c5*inverse
@@ -542,7 +518,6 @@ func correct9(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[43], cov[67] = v47, v47
 	v48 := p[44] - c4*c8*inverse
 	cov[44], cov[76] = v48, v48
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45 + v46*v46 + v47*v47 + v48*v48
 	v55 := p[50] - c5*c5*inverse
 	cov[50] = v55
 	v56 := p[51] - c5*c6*inverse
@@ -551,23 +526,21 @@ func correct9(dst, src *Gaussian, h []float64, residual, r float64) (float64, bo
 	cov[52], cov[68] = v57, v57
 	v58 := p[53] - c5*c8*inverse
 	cov[53], cov[77] = v58, v58
-	size5 := mean[5]*mean[5] + v55*v55 + v56*v56 + v57*v57 + v58*v58
 	v66 := p[60] - c6*c6*inverse
 	cov[60] = v66
 	v67 := p[61] - c6*c7*inverse
 	cov[61], cov[69] = v67, v67
 	v68 := p[62] - c6*c8*inverse
 	cov[62], cov[78] = v68, v68
-	size6 := mean[6]*mean[6] + v66*v66 + v67*v67 + v68*v68
 	v77 := p[70] - c7*c7*inverse
 	cov[70] = v77
 	v78 := p[71] - c7*c8*inverse
 	cov[71], cov[79] = v78, v78
-	size7 := mean[7]*mean[7] + v77*v77 + v78*v78
 	v88 := p[80] - c8*c8*inverse
 	cov[80] = v88
-	size8 := mean[8]*mean[8] + v88*v88
-	return s, size0+size1+size2+size3+size4+size5+size6+size7+size8 <= maxSquares && cov[0] >= 0 && cov[10] >= 0 && cov[20] >= 0 && cov[30] >= 0 && cov[40] >= 0 && cov[50] >= 0 && cov[60] >= 0 && cov[70] >= 0 && cov[80] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55 + v66 + v77 + v88
+	return s, v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 && v66 >= 0 && v77 >= 0 && v88 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5]+mean[6]*mean[6]+mean[7]*mean[7]+mean[8]*mean[8] <= maxSquares
 }
 
 func correct10(dst, src *Gaussian, h []float64, residual, r float64) (float64, bool) {
@@ -618,7 +591,6 @@ func correct10(dst, src *Gaussian, h []float64, residual, r float64) (float64, b
 	cov[8], cov[80] = v08, v08
 	v09 := p[9] - c0*c9*inverse
 	cov[9], cov[90] = v09, v09
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05 + v06*v06 + v07*v07 + v08*v08 + v09*v09
 	v11 := p[11] - c1*c1*inverse
 	cov[11] = v11
 	v12 := p[12] - c1*c2*inverse
@@ -637,7 +609,6 @@ func correct10(dst, src *Gaussian, h []float64, residual, r float64) (float64, b
 	cov[18], cov[81] = v18, v18
 	v19 := p[19] - c1*c9*inverse
 	cov[19], cov[91] = v19, v19
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15 + v16*v16 + v17*v17 + v18*v18 + v19*v19
 	v22 := p[22] - c2*c2*inverse
 	cov[22] = v22
 	v23 := p[23] - c2*c3*inverse
@@ -654,7 +625,6 @@ func correct10(dst, src *Gaussian, h []float64, residual, r float64) (float64, b
 	cov[28], cov[82] = v28, v28
 	v29 := p[29] - c2*c9*inverse
 	cov[29], cov[92] = v29, v29
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25 + v26*v26 + v27*v27 + v28*v28 + v29*v29
 	v33 := p[33] - c3*c3*inverse
 	cov[33] = v33
 	v34 := p[34] - c3*c4*inverse
@@ -669,7 +639,6 @@ func correct10(dst, src *Gaussian, h []float64, residual, r float64) (float64, b
 	cov[38], cov[83] = v38, v38
 	v39 := p[39] - c3*c9*inverse
 	cov[39], cov[93] = v39, v39
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35 + v36*v36 + v37*v37 + v38*v38 + v39*v39
 	v44 := p[44] - c4*c4*inverse
 	cov[44] = v44
 	v45 := p[45] - c4*c5*inverse
@@ -682,7 +651,6 @@ func correct10(dst, src *Gaussian, h []float64, residual, r float64) (float64, b
 	cov[48], cov[84] = v48, v48
 	v49 := p[49] - c4*c9*inverse
 	cov[49], cov[94] = v49, v49
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45 + v46*v46 + v47*v47 + v48*v48 + v49*v49
 	v55 := p[55] - c5*c5*inverse
 	cov[55] = v55
 	v56 := p[56] - c5*c6*inverse
@@ -693,7 +661,6 @@ func correct10(dst, src *Gaussian, h []float64, residual, r float64) (float64, b
 	cov[58], cov[85] = v58, v58
 	v59 := p[59] - c5*c9*inverse
 	cov[59], cov[95] = v59, v59
-	size5 := mean[5]*mean[5] + v55*v55 + v56*v56 + v57*v57 + v58*v58 + v59*v59
 	v66 := p[66] - c6*c6*inverse
 	cov[66] = v66
 	v67 := p[67] - c6*c7*inverse
@@ -702,21 +669,19 @@ func correct10(dst, src *Gaussian, h []float64, residual, r float64) (float64, b
 	cov[68], cov[86] = v68, v68
 	v69 := p[69] - c6*c9*inverse
 	cov[69], cov[96] = v69, v69
-	size6 := mean[6]*mean[6] + v66*v66 + v67*v67 + v68*v68 + v69*v69
 	v77 := p[77] - c7*c7*inverse
 	cov[77] = v77
 	v78 := p[78] - c7*c8*inverse
 	cov[78], cov[87] = v78, v78
 	v79 := p[79] - c7*c9*inverse
 	cov[79], cov[97] = v79, v79
-	size7 := mean[7]*mean[7] + v77*v77 + v78*v78 + v79*v79
 	v88 := p[88] - c8*c8*inverse
 	cov[88] = v88
 	v89 := p[89] - c8*c9*inverse
 	cov[89], cov[98] = v89, v89
-	size8 := mean[8]*mean[8] + v88*v88 + v89*v89
 	v99 := p[99] - c9*c9*inverse
 	cov[99] = v99
-	size9 := mean[9]*mean[9] + v99*v99
-	return s, size0+size1+size2+size3+size4+size5+size6+size7+size8+size9 <= maxSquares && cov[0] >= 0 && cov[11] >= 0 && cov[22] >= 0 && cov[33] >= 0 && cov[44] >= 0 && cov[55] >= 0 && cov[66] >= 0 && cov[77] >= 0 && cov[88] >= 0 && cov[99] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55 + v66 + v77 + v88 + v99
+	return s, v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 && v66 >= 0 && v77 >= 0 && v88 >= 0 && v99 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5]+mean[6]*mean[6]+mean[7]*mean[7]+mean[8]*mean[8]+mean[9]*mean[9] <= maxSquares
 }

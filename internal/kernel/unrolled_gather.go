@@ -21,8 +21,9 @@ func gather1(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	mean[0] += shift0
 	v00 := noise[0] + weight*s00 + excess*shift0*shift0
 	cov[0] = v00
-	size0 := mean[0]*mean[0] + v00*v00
-	return size0 <= maxSquares && cov[0] >= 0
+	trace := v00
+	return v00 >= 0 &&
+		trace*trace+mean[0]*mean[0] <= maxSquares
 }
 
 func gather2(dst *Gaussian, images, q []float64, weight, excess float64) bool {
@@ -49,11 +50,11 @@ func gather2(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[0] = v00
 	v01 := noise[1] + weight*s01 + excess*shift0*shift1
 	cov[1], cov[2] = v01, v01
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01
 	v11 := noise[3] + weight*s11 + excess*shift1*shift1
 	cov[3] = v11
-	size1 := mean[1]*mean[1] + v11*v11
-	return size0+size1 <= maxSquares && cov[0] >= 0 && cov[3] >= 0
+	trace := v00 + v11
+	return v00 >= 0 && v11 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1] <= maxSquares
 }
 
 func gather3(dst *Gaussian, images, q []float64, weight, excess float64) bool {
@@ -90,16 +91,15 @@ func gather3(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[1], cov[3] = v01, v01
 	v02 := noise[2] + weight*s02 + excess*shift0*shift2
 	cov[2], cov[6] = v02, v02
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02
 	v11 := noise[4] + weight*s11 + excess*shift1*shift1
 	cov[4] = v11
 	v12 := noise[5] + weight*s12 + excess*shift1*shift2
 	cov[5], cov[7] = v12, v12
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12
 	v22 := noise[8] + weight*s22 + excess*shift2*shift2
 	cov[8] = v22
-	size2 := mean[2]*mean[2] + v22*v22
-	return size0+size1+size2 <= maxSquares && cov[0] >= 0 && cov[4] >= 0 && cov[8] >= 0
+	trace := v00 + v11 + v22
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2] <= maxSquares
 }
 
 func gather4(dst *Gaussian, images, q []float64, weight, excess float64) bool {
@@ -147,23 +147,21 @@ func gather4(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[2], cov[8] = v02, v02
 	v03 := noise[3] + weight*s03 + excess*shift0*shift3
 	cov[3], cov[12] = v03, v03
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03
 	v11 := noise[5] + weight*s11 + excess*shift1*shift1
 	cov[5] = v11
 	v12 := noise[6] + weight*s12 + excess*shift1*shift2
 	cov[6], cov[9] = v12, v12
 	v13 := noise[7] + weight*s13 + excess*shift1*shift3
 	cov[7], cov[13] = v13, v13
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13
 	v22 := noise[10] + weight*s22 + excess*shift2*shift2
 	cov[10] = v22
 	v23 := noise[11] + weight*s23 + excess*shift2*shift3
 	cov[11], cov[14] = v23, v23
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23
 	v33 := noise[15] + weight*s33 + excess*shift3*shift3
 	cov[15] = v33
-	size3 := mean[3]*mean[3] + v33*v33
-	return size0+size1+size2+size3 <= maxSquares && cov[0] >= 0 && cov[5] >= 0 && cov[10] >= 0 && cov[15] >= 0
+	trace := v00 + v11 + v22 + v33
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3] <= maxSquares
 }
 
 func gather5(dst *Gaussian, images, q []float64, weight, excess float64) bool {
@@ -223,7 +221,6 @@ func gather5(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[3], cov[15] = v03, v03
 	v04 := noise[4] + weight*s04 + excess*shift0*shift4
 	cov[4], cov[20] = v04, v04
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04
 	v11 := noise[6] + weight*s11 + excess*shift1*shift1
 	cov[6] = v11
 	v12 := noise[7] + weight*s12 + excess*shift1*shift2
@@ -232,23 +229,21 @@ func gather5(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[8], cov[16] = v13, v13
 	v14 := noise[9] + weight*s14 + excess*shift1*shift4
 	cov[9], cov[21] = v14, v14
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14
 	v22 := noise[12] + weight*s22 + excess*shift2*shift2
 	cov[12] = v22
 	v23 := noise[13] + weight*s23 + excess*shift2*shift3
 	cov[13], cov[17] = v23, v23
 	v24 := noise[14] + weight*s24 + excess*shift2*shift4
 	cov[14], cov[22] = v24, v24
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24
 	v33 := noise[18] + weight*s33 + excess*shift3*shift3
 	cov[18] = v33
 	v34 := noise[19] + weight*s34 + excess*shift3*shift4
 	cov[19], cov[23] = v34, v34
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34
 	v44 := noise[24] + weight*s44 + excess*shift4*shift4
 	cov[24] = v44
-	size4 := mean[4]*mean[4] + v44*v44
-	return size0+size1+size2+size3+size4 <= maxSquares && cov[0] >= 0 && cov[6] >= 0 && cov[12] >= 0 && cov[18] >= 0 && cov[24] >= 0
+	trace := v00 + v11 + v22 + v33 + v44
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4] <= maxSquares
 }
 
 func gather6(dst *Gaussian, images, q []float64, weight, excess float64) bool {
@@ -321,7 +316,6 @@ func gather6(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[4], cov[24] = v04, v04
 	v05 := noise[5] + weight*s05 + excess*shift0*shift5
 	cov[5], cov[30] = v05, v05
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05
 	v11 := noise[7] + weight*s11 + excess*shift1*shift1
 	cov[7] = v11
 	v12 := noise[8] + weight*s12 + excess*shift1*shift2
@@ -332,7 +326,6 @@ func gather6(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[10], cov[25] = v14, v14
 	v15 := noise[11] + weight*s15 + excess*shift1*shift5
 	cov[11], cov[31] = v15, v15
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15
 	v22 := noise[14] + weight*s22 + excess*shift2*shift2
 	cov[14] = v22
 	v23 := noise[15] + weight*s23 + excess*shift2*shift3
@@ -341,23 +334,21 @@ func gather6(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[16], cov[26] = v24, v24
 	v25 := noise[17] + weight*s25 + excess*shift2*shift5
 	cov[17], cov[32] = v25, v25
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25
 	v33 := noise[21] + weight*s33 + excess*shift3*shift3
 	cov[21] = v33
 	v34 := noise[22] + weight*s34 + excess*shift3*shift4
 	cov[22], cov[27] = v34, v34
 	v35 := noise[23] + weight*s35 + excess*shift3*shift5
 	cov[23], cov[33] = v35, v35
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35
 	v44 := noise[28] + weight*s44 + excess*shift4*shift4
 	cov[28] = v44
 	v45 := noise[29] + weight*s45 + excess*shift4*shift5
 	cov[29], cov[34] = v45, v45
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45
 	v55 := noise[35] + weight*s55 + excess*shift5*shift5
 	cov[35] = v55
-	size5 := mean[5]*mean[5] + v55*v55
-	return size0+size1+size2+size3+size4+size5 <= maxSquares && cov[0] >= 0 && cov[7] >= 0 && cov[14] >= 0 && cov[21] >= 0 && cov[28] >= 0 && cov[35] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5] <= maxSquares
 }
 
 func gather7(dst *Gaussian, images, q []float64, weight, excess float64) bool {
@@ -444,7 +435,6 @@ func gather7(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[5], cov[35] = v05, v05
 	v06 := noise[6] + weight*s06 + excess*shift0*shift6
 	cov[6], cov[42] = v06, v06
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05 + v06*v06
 	v11 := noise[8] + weight*s11 + excess*shift1*shift1
 	cov[8] = v11
 	v12 := noise[9] + weight*s12 + excess*shift1*shift2
@@ -457,7 +447,6 @@ func gather7(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[12], cov[36] = v15, v15
 	v16 := noise[13] + weight*s16 + excess*shift1*shift6
 	cov[13], cov[43] = v16, v16
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15 + v16*v16
 	v22 := noise[16] + weight*s22 + excess*shift2*shift2
 	cov[16] = v22
 	v23 := noise[17] + weight*s23 + excess*shift2*shift3
@@ -468,7 +457,6 @@ func gather7(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[19], cov[37] = v25, v25
 	v26 := noise[20] + weight*s26 + excess*shift2*shift6
 	cov[20], cov[44] = v26, v26
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25 + v26*v26
 	v33 := noise[24] + weight*s33 + excess*shift3*shift3
 	cov[24] = v33
 	v34 := noise[25] + weight*s34 + excess*shift3*shift4
@@ -477,23 +465,21 @@ func gather7(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[26], cov[38] = v35, v35
 	v36 := noise[27] + weight*s36 + excess*shift3*shift6
 	cov[27], cov[45] = v36, v36
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35 + v36*v36
 	v44 := noise[32] + weight*s44 + excess*shift4*shift4
 	cov[32] = v44
 	v45 := noise[33] + weight*s45 + excess*shift4*shift5
 	cov[33], cov[39] = v45, v45
 	v46 := noise[34] + weight*s46 + excess*shift4*shift6
 	cov[34], cov[46] = v46, v46
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45 + v46*v46
 	v55 := noise[40] + weight*s55 + excess*shift5*shift5
 	cov[40] = v55
 	v56 := noise[41] + weight*s56 + excess*shift5*shift6
 	cov[41], cov[47] = v56, v56
-	size5 := mean[5]*mean[5] + v55*v55 + v56*v56
 	v66 := noise[48] + weight*s66 + excess*shift6*shift6
 	cov[48] = v66
-	size6 := mean[6]*mean[6] + v66*v66
-	return size0+size1+size2+size3+size4+size5+size6 <= maxSquares && cov[0] >= 0 && cov[8] >= 0 && cov[16] >= 0 && cov[24] >= 0 && cov[32] >= 0 && cov[40] >= 0 && cov[48] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55 + v66
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 && v66 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5]+mean[6]*mean[6] <= maxSquares
 }
 
 func gather8(dst *Gaussian, images, q []float64, weight, excess float64) bool {
@@ -595,7 +581,6 @@ func gather8(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[6], cov[48] = v06, v06
 	v07 := noise[7] + weight*s07 + excess*shift0*shift7
 	cov[7], cov[56] = v07, v07
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05 + v06*v06 + v07*v07
 	v11 := noise[9] + weight*s11 + excess*shift1*shift1
 	cov[9] = v11
 	v12 := noise[10] + weight*s12 + excess*shift1*shift2
@@ -610,7 +595,6 @@ func gather8(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[14], cov[49] = v16, v16
 	v17 := noise[15] + weight*s17 + excess*shift1*shift7
 	cov[15], cov[57] = v17, v17
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15 + v16*v16 + v17*v17
 	v22 := noise[18] + weight*s22 + excess*shift2*shift2
 	cov[18] = v22
 	v23 := noise[19] + weight*s23 + excess*shift2*shift3
@@ -623,7 +607,6 @@ func gather8(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[22], cov[50] = v26, v26
 	v27 := noise[23] + weight*s27 + excess*shift2*shift7
 	cov[23], cov[58] = v27, v27
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25 + v26*v26 + v27*v27
 	v33 := noise[27] + weight*s33 + excess*shift3*shift3
 	cov[27] = v33
 	v34 := noise[28] + weight*s34 + excess*shift3*shift4
@@ -634,7 +617,6 @@ func gather8(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[30], cov[51] = v36, v36
 	v37 := noise[31] + weight*s37 + excess*shift3*shift7
 	cov[31], cov[59] = v37, v37
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35 + v36*v36 + v37*v37
 	v44 := noise[36] + weight*s44 + excess*shift4*shift4
 	cov[36] = v44
 	v45 := noise[37] + weight*s45 + excess*shift4*shift5
@@ -643,23 +625,21 @@ func gather8(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[38], cov[52] = v46, v46
 	v47 := noise[39] + weight*s47 + excess*shift4*shift7
 	cov[39], cov[60] = v47, v47
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45 + v46*v46 + v47*v47
 	v55 := noise[45] + weight*s55 + excess*shift5*shift5
 	cov[45] = v55
 	v56 := noise[46] + weight*s56 + excess*shift5*shift6
 	cov[46], cov[53] = v56, v56
 	v57 := noise[47] + weight*s57 + excess*shift5*shift7
 	cov[47], cov[61] = v57, v57
-	size5 := mean[5]*mean[5] + v55*v55 + v56*v56 + v57*v57
 	v66 := noise[54] + weight*s66 + excess*shift6*shift6
 	cov[54] = v66
 	v67 := noise[55] + weight*s67 + excess*shift6*shift7
 	cov[55], cov[62] = v67, v67
-	size6 := mean[6]*mean[6] + v66*v66 + v67*v67
 	v77 := noise[63] + weight*s77 + excess*shift7*shift7
 	cov[63] = v77
-	size7 := mean[7]*mean[7] + v77*v77
-	return size0+size1+size2+size3+size4+size5+size6+size7 <= maxSquares && cov[0] >= 0 && cov[9] >= 0 && cov[18] >= 0 && cov[27] >= 0 && cov[36] >= 0 && cov[45] >= 0 && cov[54] >= 0 && cov[63] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55 + v66 + v77
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 && v66 >= 0 && v77 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5]+mean[6]*mean[6]+mean[7]*mean[7] <= maxSquares
 }
 
 func gather9(dst *Gaussian, images, q []float64, weight, excess float64) bool {
@@ -777,7 +757,6 @@ func gather9(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[7], cov[63] = v07, v07
 	v08 := noise[8] + weight*s08 + excess*shift0*shift8
 	cov[8], cov[72] = v08, v08
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05 + v06*v06 + v07*v07 + v08*v08
 	v11 := noise[10] + weight*s11 + excess*shift1*shift1
 	cov[10] = v11
 	v12 := noise[11] + weight*s12 + excess*shift1*shift2
@@ -794,7 +773,6 @@ func gather9(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[16], cov[64] = v17, v17
 	v18 := noise[17] + weight*s18 + excess*shift1*shift8
 	cov[17], cov[73] = v18, v18
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15 + v16*v16 + v17*v17 + v18*v18
 	v22 := noise[20] + weight*s22 + excess*shift2*shift2
 	cov[20] = v22
 	v23 := noise[21] + weight*s23 + excess*shift2*shift3
@@ -809,7 +787,6 @@ func gather9(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[25], cov[65] = v27, v27
 	v28 := noise[26] + weight*s28 + excess*shift2*shift8
 	cov[26], cov[74] = v28, v28
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25 + v26*v26 + v27*v27 + v28*v28
 	v33 := noise[30] + weight*s33 + excess*shift3*shift3
 	cov[30] = v33
 	v34 := noise[31] + weight*s34 + excess*shift3*shift4
@@ -822,7 +799,6 @@ func gather9(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[34], cov[66] = v37, v37
 	v38 := noise[35] + weight*s38 + excess*shift3*shift8
 	cov[35], cov[75] = v38, v38
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35 + v36*v36 + v37*v37 + v38*v38
 	v44 := noise[40] + weight*s44 + excess*shift4*shift4
 	cov[40] = v44
 	v45 := noise[41] + weight*s45 + excess*shift4*shift5
@@ -833,7 +809,6 @@ func gather9(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[43], cov[67] = v47, v47
 	v48 := noise[44] + weight*s48 + excess*shift4*shift8
 	cov[44], cov[76] = v48, v48
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45 + v46*v46 + v47*v47 + v48*v48
 	v55 := noise[50] + weight*s55 + excess*shift5*shift5
 	cov[50] = v55
 	v56 := noise[51] + weight*s56 + excess*shift5*shift6
@@ -842,23 +817,21 @@ func gather9(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[52], cov[68] = v57, v57
 	v58 := noise[53] + weight*s58 + excess*shift5*shift8
 	cov[53], cov[77] = v58, v58
-	size5 := mean[5]*mean[5] + v55*v55 + v56*v56 + v57*v57 + v58*v58
 	v66 := noise[60] + weight*s66 + excess*shift6*shift6
 	cov[60] = v66
 	v67 := noise[61] + weight*s67 + excess*shift6*shift7
 	cov[61], cov[69] = v67, v67
 	v68 := noise[62] + weight*s68 + excess*shift6*shift8
 	cov[62], cov[78] = v68, v68
-	size6 := mean[6]*mean[6] + v66*v66 + v67*v67 + v68*v68
 	v77 := noise[70] + weight*s77 + excess*shift7*shift7
 	cov[70] = v77
 	v78 := noise[71] + weight*s78 + excess*shift7*shift8
 	cov[71], cov[79] = v78, v78
-	size7 := mean[7]*mean[7] + v77*v77 + v78*v78
 	v88 := noise[80] + weight*s88 + excess*shift8*shift8
 	cov[80] = v88
-	size8 := mean[8]*mean[8] + v88*v88
-	return size0+size1+size2+size3+size4+size5+size6+size7+size8 <= maxSquares && cov[0] >= 0 && cov[10] >= 0 && cov[20] >= 0 && cov[30] >= 0 && cov[40] >= 0 && cov[50] >= 0 && cov[60] >= 0 && cov[70] >= 0 && cov[80] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55 + v66 + v77 + v88
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 && v66 >= 0 && v77 >= 0 && v88 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5]+mean[6]*mean[6]+mean[7]*mean[7]+mean[8]*mean[8] <= maxSquares
 }
 
 func gather10(dst *Gaussian, images, q []float64, weight, excess float64) bool {
@@ -993,7 +966,6 @@ func gather10(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[8], cov[80] = v08, v08
 	v09 := noise[9] + weight*s09 + excess*shift0*shift9
 	cov[9], cov[90] = v09, v09
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05 + v06*v06 + v07*v07 + v08*v08 + v09*v09
 	v11 := noise[11] + weight*s11 + excess*shift1*shift1
 	cov[11] = v11
 	v12 := noise[12] + weight*s12 + excess*shift1*shift2
@@ -1012,7 +984,6 @@ func gather10(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[18], cov[81] = v18, v18
 	v19 := noise[19] + weight*s19 + excess*shift1*shift9
 	cov[19], cov[91] = v19, v19
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15 + v16*v16 + v17*v17 + v18*v18 + v19*v19
 	v22 := noise[22] + weight*s22 + excess*shift2*shift2
 	cov[22] = v22
 	v23 := noise[23] + weight*s23 + excess*shift2*shift3
@@ -1029,7 +1000,6 @@ func gather10(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[28], cov[82] = v28, v28
 	v29 := noise[29] + weight*s29 + excess*shift2*shift9
 	cov[29], cov[92] = v29, v29
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25 + v26*v26 + v27*v27 + v28*v28 + v29*v29
 	v33 := noise[33] + weight*s33 + excess*shift3*shift3
 	cov[33] = v33
 	v34 := noise[34] + weight*s34 + excess*shift3*shift4
@@ -1044,7 +1014,6 @@ func gather10(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[38], cov[83] = v38, v38
 	v39 := noise[39] + weight*s39 + excess*shift3*shift9
 	cov[39], cov[93] = v39, v39
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35 + v36*v36 + v37*v37 + v38*v38 + v39*v39
 	v44 := noise[44] + weight*s44 + excess*shift4*shift4
 	cov[44] = v44
 	v45 := noise[45] + weight*s45 + excess*shift4*shift5
@@ -1057,7 +1026,6 @@ func gather10(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[48], cov[84] = v48, v48
 	v49 := noise[49] + weight*s49 + excess*shift4*shift9
 	cov[49], cov[94] = v49, v49
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45 + v46*v46 + v47*v47 + v48*v48 + v49*v49
 	v55 := noise[55] + weight*s55 + excess*shift5*shift5
 	cov[55] = v55
 	v56 := noise[56] + weight*s56 + excess*shift5*shift6
@@ -1068,7 +1036,6 @@ func gather10(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[58], cov[85] = v58, v58
 	v59 := noise[59] + weight*s59 + excess*shift5*shift9
 	cov[59], cov[95] = v59, v59
-	size5 := mean[5]*mean[5] + v55*v55 + v56*v56 + v57*v57 + v58*v58 + v59*v59
 	v66 := noise[66] + weight*s66 + excess*shift6*shift6
 	cov[66] = v66
 	v67 := noise[67] + weight*s67 + excess*shift6*shift7
@@ -1077,21 +1044,19 @@ func gather10(dst *Gaussian, images, q []float64, weight, excess float64) bool {
 	cov[68], cov[86] = v68, v68
 	v69 := noise[69] + weight*s69 + excess*shift6*shift9
 	cov[69], cov[96] = v69, v69
-	size6 := mean[6]*mean[6] + v66*v66 + v67*v67 + v68*v68 + v69*v69
 	v77 := noise[77] + weight*s77 + excess*shift7*shift7
 	cov[77] = v77
 	v78 := noise[78] + weight*s78 + excess*shift7*shift8
 	cov[78], cov[87] = v78, v78
 	v79 := noise[79] + weight*s79 + excess*shift7*shift9
 	cov[79], cov[97] = v79, v79
-	size7 := mean[7]*mean[7] + v77*v77 + v78*v78 + v79*v79
 	v88 := noise[88] + weight*s88 + excess*shift8*shift8
 	cov[88] = v88
 	v89 := noise[89] + weight*s89 + excess*shift8*shift9
 	cov[89], cov[98] = v89, v89
-	size8 := mean[8]*mean[8] + v88*v88 + v89*v89
 	v99 := noise[99] + weight*s99 + excess*shift9*shift9
 	cov[99] = v99
-	size9 := mean[9]*mean[9] + v99*v99
-	return size0+size1+size2+size3+size4+size5+size6+size7+size8+size9 <= maxSquares && cov[0] >= 0 && cov[11] >= 0 && cov[22] >= 0 && cov[33] >= 0 && cov[44] >= 0 && cov[55] >= 0 && cov[66] >= 0 && cov[77] >= 0 && cov[88] >= 0 && cov[99] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55 + v66 + v77 + v88 + v99
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 && v66 >= 0 && v77 >= 0 && v88 >= 0 && v99 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5]+mean[6]*mean[6]+mean[7]*mean[7]+mean[8]*mean[8]+mean[9]*mean[9] <= maxSquares
 }

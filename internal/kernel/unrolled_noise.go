@@ -12,8 +12,9 @@ func addNoise1(dst *Gaussian, q []float64) bool {
 	cov := (*[1]float64)(dst.Covariance)
 	v00 := cov[0] + noise[0]
 	cov[0] = v00
-	size0 := mean[0]*mean[0] + v00*v00
-	return size0 <= maxSquares && cov[0] >= 0
+	trace := v00
+	return v00 >= 0 &&
+		trace*trace+mean[0]*mean[0] <= maxSquares
 }
 
 func addNoise2(dst *Gaussian, q []float64) bool {
@@ -24,11 +25,12 @@ func addNoise2(dst *Gaussian, q []float64) bool {
 	cov[0] = v00
 	v01 := cov[1] + noise[1]
 	cov[1], cov[2] = v01, v01
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01
 	v11 := cov[3] + noise[3]
 	cov[3] = v11
-	size1 := mean[1]*mean[1] + v11*v11
-	return size0+size1 <= maxSquares && cov[0] >= 0 && cov[3] >= 0
+	trace := v00 + v11
+	return v00 >= 0 && v11 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1] <= maxSquares &&
+		v01*v01 <= maxSquares
 }
 
 func addNoise3(dst *Gaussian, q []float64) bool {
@@ -41,16 +43,17 @@ func addNoise3(dst *Gaussian, q []float64) bool {
 	cov[1], cov[3] = v01, v01
 	v02 := cov[2] + noise[2]
 	cov[2], cov[6] = v02, v02
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02
 	v11 := cov[4] + noise[4]
 	cov[4] = v11
 	v12 := cov[5] + noise[5]
 	cov[5], cov[7] = v12, v12
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12
 	v22 := cov[8] + noise[8]
 	cov[8] = v22
-	size2 := mean[2]*mean[2] + v22*v22
-	return size0+size1+size2 <= maxSquares && cov[0] >= 0 && cov[4] >= 0 && cov[8] >= 0
+	trace := v00 + v11 + v22
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2] <= maxSquares &&
+		v01*v01+v02*v02 <= maxSquares &&
+		v12*v12 <= maxSquares
 }
 
 func addNoise4(dst *Gaussian, q []float64) bool {
@@ -65,23 +68,24 @@ func addNoise4(dst *Gaussian, q []float64) bool {
 	cov[2], cov[8] = v02, v02
 	v03 := cov[3] + noise[3]
 	cov[3], cov[12] = v03, v03
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03
 	v11 := cov[5] + noise[5]
 	cov[5] = v11
 	v12 := cov[6] + noise[6]
 	cov[6], cov[9] = v12, v12
 	v13 := cov[7] + noise[7]
 	cov[7], cov[13] = v13, v13
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13
 	v22 := cov[10] + noise[10]
 	cov[10] = v22
 	v23 := cov[11] + noise[11]
 	cov[11], cov[14] = v23, v23
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23
 	v33 := cov[15] + noise[15]
 	cov[15] = v33
-	size3 := mean[3]*mean[3] + v33*v33
-	return size0+size1+size2+size3 <= maxSquares && cov[0] >= 0 && cov[5] >= 0 && cov[10] >= 0 && cov[15] >= 0
+	trace := v00 + v11 + v22 + v33
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3] <= maxSquares &&
+		v01*v01+v02*v02+v03*v03 <= maxSquares &&
+		v12*v12+v13*v13 <= maxSquares &&
+		v23*v23 <= maxSquares
 }
 
 func addNoise5(dst *Gaussian, q []float64) bool {
@@ -98,7 +102,6 @@ func addNoise5(dst *Gaussian, q []float64) bool {
 	cov[3], cov[15] = v03, v03
 	v04 := cov[4] + noise[4]
 	cov[4], cov[20] = v04, v04
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04
 	v11 := cov[6] + noise[6]
 	cov[6] = v11
 	v12 := cov[7] + noise[7]
@@ -107,23 +110,25 @@ func addNoise5(dst *Gaussian, q []float64) bool {
 	cov[8], cov[16] = v13, v13
 	v14 := cov[9] + noise[9]
 	cov[9], cov[21] = v14, v14
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14
 	v22 := cov[12] + noise[12]
 	cov[12] = v22
 	v23 := cov[13] + noise[13]
 	cov[13], cov[17] = v23, v23
 	v24 := cov[14] + noise[14]
 	cov[14], cov[22] = v24, v24
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24
 	v33 := cov[18] + noise[18]
 	cov[18] = v33
 	v34 := cov[19] + noise[19]
 	cov[19], cov[23] = v34, v34
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34
 	v44 := cov[24] + noise[24]
 	cov[24] = v44
-	size4 := mean[4]*mean[4] + v44*v44
-	return size0+size1+size2+size3+size4 <= maxSquares && cov[0] >= 0 && cov[6] >= 0 && cov[12] >= 0 && cov[18] >= 0 && cov[24] >= 0
+	trace := v00 + v11 + v22 + v33 + v44
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4] <= maxSquares &&
+		v01*v01+v02*v02+v03*v03+v04*v04 <= maxSquares &&
+		v12*v12+v13*v13+v14*v14 <= maxSquares &&
+		v23*v23+v24*v24 <= maxSquares &&
+		v34*v34 <= maxSquares
 }
 
 func addNoise6(dst *Gaussian, q []float64) bool {
@@ -142,7 +147,6 @@ func addNoise6(dst *Gaussian, q []float64) bool {
 	cov[4], cov[24] = v04, v04
 	v05 := cov[5] + noise[5]
 	cov[5], cov[30] = v05, v05
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05
 	v11 := cov[7] + noise[7]
 	cov[7] = v11
 	v12 := cov[8] + noise[8]
@@ -153,7 +157,6 @@ func addNoise6(dst *Gaussian, q []float64) bool {
 	cov[10], cov[25] = v14, v14
 	v15 := cov[11] + noise[11]
 	cov[11], cov[31] = v15, v15
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15
 	v22 := cov[14] + noise[14]
 	cov[14] = v22
 	v23 := cov[15] + noise[15]
@@ -162,23 +165,26 @@ func addNoise6(dst *Gaussian, q []float64) bool {
 	cov[16], cov[26] = v24, v24
 	v25 := cov[17] + noise[17]
 	cov[17], cov[32] = v25, v25
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25
 	v33 := cov[21] + noise[21]
 	cov[21] = v33
 	v34 := cov[22] + noise[22]
 	cov[22], cov[27] = v34, v34
 	v35 := cov[23] + noise[23]
 	cov[23], cov[33] = v35, v35
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35
 	v44 := cov[28] + noise[28]
 	cov[28] = v44
 	v45 := cov[29] + noise[29]
 	cov[29], cov[34] = v45, v45
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45
 	v55 := cov[35] + noise[35]
 	cov[35] = v55
-	size5 := mean[5]*mean[5] + v55*v55
-	return size0+size1+size2+size3+size4+size5 <= maxSquares && cov[0] >= 0 && cov[7] >= 0 && cov[14] >= 0 && cov[21] >= 0 && cov[28] >= 0 && cov[35] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5] <= maxSquares &&
+		v01*v01+v02*v02+v03*v03+v04*v04+v05*v05 <= maxSquares &&
+		v12*v12+v13*v13+v14*v14+v15*v15 <= maxSquares &&
+		v23*v23+v24*v24+v25*v25 <= maxSquares &&
+		v34*v34+v35*v35 <= maxSquares &&
+		v45*v45 <= maxSquares
 }
 
 func addNoise7(dst *Gaussian, q []float64) bool {
@@ -199,7 +205,6 @@ func addNoise7(dst *Gaussian, q []float64) bool {
 	cov[5], cov[35] = v05, v05
 	v06 := cov[6] + noise[6]
 	cov[6], cov[42] = v06, v06
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05 + v06*v06
 	v11 := cov[8] + noise[8]
 	cov[8] = v11
 	v12 := cov[9] + noise[9]
@@ -212,7 +217,6 @@ func addNoise7(dst *Gaussian, q []float64) bool {
 	cov[12], cov[36] = v15, v15
 	v16 := cov[13] + noise[13]
 	cov[13], cov[43] = v16, v16
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15 + v16*v16
 	v22 := cov[16] + noise[16]
 	cov[16] = v22
 	v23 := cov[17] + noise[17]
@@ -223,7 +227,6 @@ func addNoise7(dst *Gaussian, q []float64) bool {
 	cov[19], cov[37] = v25, v25
 	v26 := cov[20] + noise[20]
 	cov[20], cov[44] = v26, v26
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25 + v26*v26
 	v33 := cov[24] + noise[24]
 	cov[24] = v33
 	v34 := cov[25] + noise[25]
@@ -232,23 +235,27 @@ func addNoise7(dst *Gaussian, q []float64) bool {
 	cov[26], cov[38] = v35, v35
 	v36 := cov[27] + noise[27]
 	cov[27], cov[45] = v36, v36
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35 + v36*v36
 	v44 := cov[32] + noise[32]
 	cov[32] = v44
 	v45 := cov[33] + noise[33]
 	cov[33], cov[39] = v45, v45
 	v46 := cov[34] + noise[34]
 	cov[34], cov[46] = v46, v46
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45 + v46*v46
 	v55 := cov[40] + noise[40]
 	cov[40] = v55
 	v56 := cov[41] + noise[41]
 	cov[41], cov[47] = v56, v56
-	size5 := mean[5]*mean[5] + v55*v55 + v56*v56
 	v66 := cov[48] + noise[48]
 	cov[48] = v66
-	size6 := mean[6]*mean[6] + v66*v66
-	return size0+size1+size2+size3+size4+size5+size6 <= maxSquares && cov[0] >= 0 && cov[8] >= 0 && cov[16] >= 0 && cov[24] >= 0 && cov[32] >= 0 && cov[40] >= 0 && cov[48] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55 + v66
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 && v66 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5]+mean[6]*mean[6] <= maxSquares &&
+		v01*v01+v02*v02+v03*v03+v04*v04+v05*v05+v06*v06 <= maxSquares &&
+		v12*v12+v13*v13+v14*v14+v15*v15+v16*v16 <= maxSquares &&
+		v23*v23+v24*v24+v25*v25+v26*v26 <= maxSquares &&
+		v34*v34+v35*v35+v36*v36 <= maxSquares &&
+		v45*v45+v46*v46 <= maxSquares &&
+		v56*v56 <= maxSquares
 }
 
 func addNoise8(dst *Gaussian, q []float64) bool {
@@ -271,7 +278,6 @@ func addNoise8(dst *Gaussian, q []float64) bool {
 	cov[6], cov[48] = v06, v06
 	v07 := cov[7] + noise[7]
 	cov[7], cov[56] = v07, v07
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05 + v06*v06 + v07*v07
 	v11 := cov[9] + noise[9]
 	cov[9] = v11
 	v12 := cov[10] + noise[10]
@@ -286,7 +292,6 @@ func addNoise8(dst *Gaussian, q []float64) bool {
 	cov[14], cov[49] = v16, v16
 	v17 := cov[15] + noise[15]
 	cov[15], cov[57] = v17, v17
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15 + v16*v16 + v17*v17
 	v22 := cov[18] + noise[18]
 	cov[18] = v22
 	v23 := cov[19] + noise[19]
@@ -299,7 +304,6 @@ func addNoise8(dst *Gaussian, q []float64) bool {
 	cov[22], cov[50] = v26, v26
 	v27 := cov[23] + noise[23]
 	cov[23], cov[58] = v27, v27
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25 + v26*v26 + v27*v27
 	v33 := cov[27] + noise[27]
 	cov[27] = v33
 	v34 := cov[28] + noise[28]
@@ -310,7 +314,6 @@ func addNoise8(dst *Gaussian, q []float64) bool {
 	cov[30], cov[51] = v36, v36
 	v37 := cov[31] + noise[31]
 	cov[31], cov[59] = v37, v37
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35 + v36*v36 + v37*v37
 	v44 := cov[36] + noise[36]
 	cov[36] = v44
 	v45 := cov[37] + noise[37]
@@ -319,23 +322,28 @@ func addNoise8(dst *Gaussian, q []float64) bool {
 	cov[38], cov[52] = v46, v46
 	v47 := cov[39] + noise[39]
 	cov[39], cov[60] = v47, v47
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45 + v46*v46 + v47*v47
 	v55 := cov[45] + noise[45]
 	cov[45] = v55
 	v56 := cov[46] + noise[46]
 	cov[46], cov[53] = v56, v56
 	v57 := cov[47] + noise[47]
 	cov[47], cov[61] = v57, v57
-	size5 := mean[5]*mean[5] + v55*v55 + v56*v56 + v57*v57
 	v66 := cov[54] + noise[54]
 	cov[54] = v66
 	v67 := cov[55] + noise[55]
 	cov[55], cov[62] = v67, v67
-	size6 := mean[6]*mean[6] + v66*v66 + v67*v67
 	v77 := cov[63] + noise[63]
 	cov[63] = v77
-	size7 := mean[7]*mean[7] + v77*v77
-	return size0+size1+size2+size3+size4+size5+size6+size7 <= maxSquares && cov[0] >= 0 && cov[9] >= 0 && cov[18] >= 0 && cov[27] >= 0 && cov[36] >= 0 && cov[45] >= 0 && cov[54] >= 0 && cov[63] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55 + v66 + v77
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 && v66 >= 0 && v77 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5]+mean[6]*mean[6]+mean[7]*mean[7] <= maxSquares &&
+		v01*v01+v02*v02+v03*v03+v04*v04+v05*v05+v06*v06+v07*v07 <= maxSquares &&
+		v12*v12+v13*v13+v14*v14+v15*v15+v16*v16+v17*v17 <= maxSquares &&
+		v23*v23+v24*v24+v25*v25+v26*v26+v27*v27 <= maxSquares &&
+		v34*v34+v35*v35+v36*v36+v37*v37 <= maxSquares &&
+		v45*v45+v46*v46+v47*v47 <= maxSquares &&
+		v56*v56+v57*v57 <= maxSquares &&
+		v67*v67 <= maxSquares
 }
 
 func addNoise9(dst *Gaussian, q []float64) bool {
@@ -360,7 +368,6 @@ func addNoise9(dst *Gaussian, q []float64) bool {
 	cov[7], cov[63] = v07, v07
 	v08 := cov[8] + noise[8]
 	cov[8], cov[72] = v08, v08
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05 + v06*v06 + v07*v07 + v08*v08
 	v11 := cov[10] + noise[10]
 	cov[10] = v11
 	v12 := cov[11] + noise[11]
@@ -377,7 +384,6 @@ func addNoise9(dst *Gaussian, q []float64) bool {
 	cov[16], cov[64] = v17, v17
 	v18 := cov[17] + noise[17]
 	cov[17], cov[73] = v18, v18
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15 + v16*v16 + v17*v17 + v18*v18
 	v22 := cov[20] + noise[20]
 	cov[20] = v22
 	v23 := cov[21] + noise[21]
@@ -392,7 +398,6 @@ func addNoise9(dst *Gaussian, q []float64) bool {
 	cov[25], cov[65] = v27, v27
 	v28 := cov[26] + noise[26]
 	cov[26], cov[74] = v28, v28
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25 + v26*v26 + v27*v27 + v28*v28
 	v33 := cov[30] + noise[30]
 	cov[30] = v33
 	v34 := cov[31] + noise[31]
@@ -405,7 +410,6 @@ func addNoise9(dst *Gaussian, q []float64) bool {
 	cov[34], cov[66] = v37, v37
 	v38 := cov[35] + noise[35]
 	cov[35], cov[75] = v38, v38
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35 + v36*v36 + v37*v37 + v38*v38
 	v44 := cov[40] + noise[40]
 	cov[40] = v44
 	v45 := cov[41] + noise[41]
@@ -416,7 +420,6 @@ func addNoise9(dst *Gaussian, q []float64) bool {
 	cov[43], cov[67] = v47, v47
 	v48 := cov[44] + noise[44]
 	cov[44], cov[76] = v48, v48
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45 + v46*v46 + v47*v47 + v48*v48
 	v55 := cov[50] + noise[50]
 	cov[50] = v55
 	v56 := cov[51] + noise[51]
@@ -425,23 +428,29 @@ func addNoise9(dst *Gaussian, q []float64) bool {
 	cov[52], cov[68] = v57, v57
 	v58 := cov[53] + noise[53]
 	cov[53], cov[77] = v58, v58
-	size5 := mean[5]*mean[5] + v55*v55 + v56*v56 + v57*v57 + v58*v58
 	v66 := cov[60] + noise[60]
 	cov[60] = v66
 	v67 := cov[61] + noise[61]
 	cov[61], cov[69] = v67, v67
 	v68 := cov[62] + noise[62]
 	cov[62], cov[78] = v68, v68
-	size6 := mean[6]*mean[6] + v66*v66 + v67*v67 + v68*v68
 	v77 := cov[70] + noise[70]
 	cov[70] = v77
 	v78 := cov[71] + noise[71]
 	cov[71], cov[79] = v78, v78
-	size7 := mean[7]*mean[7] + v77*v77 + v78*v78
 	v88 := cov[80] + noise[80]
 	cov[80] = v88
-	size8 := mean[8]*mean[8] + v88*v88
-	return size0+size1+size2+size3+size4+size5+size6+size7+size8 <= maxSquares && cov[0] >= 0 && cov[10] >= 0 && cov[20] >= 0 && cov[30] >= 0 && cov[40] >= 0 && cov[50] >= 0 && cov[60] >= 0 && cov[70] >= 0 && cov[80] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55 + v66 + v77 + v88
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 && v66 >= 0 && v77 >= 0 && v88 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5]+mean[6]*mean[6]+mean[7]*mean[7]+mean[8]*mean[8] <= maxSquares &&
+		v01*v01+v02*v02+v03*v03+v04*v04+v05*v05+v06*v06+v07*v07+v08*v08 <= maxSquares &&
+		v12*v12+v13*v13+v14*v14+v15*v15+v16*v16+v17*v17+v18*v18 <= maxSquares &&
+		v23*v23+v24*v24+v25*v25+v26*v26+v27*v27+v28*v28 <= maxSquares &&
+		v34*v34+v35*v35+v36*v36+v37*v37+v38*v38 <= maxSquares &&
+		v45*v45+v46*v46+v47*v47+v48*v48 <= maxSquares &&
+		v56*v56+v57*v57+v58*v58 <= maxSquares &&
+		v67*v67+v68*v68 <= maxSquares &&
+		v78*v78 <= maxSquares
 }
 
 func addNoise10(dst *Gaussian, q []float64) bool {
@@ -468,7 +477,6 @@ func addNoise10(dst *Gaussian, q []float64) bool {
 	cov[8], cov[80] = v08, v08
 	v09 := cov[9] + noise[9]
 	cov[9], cov[90] = v09, v09
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05 + v06*v06 + v07*v07 + v08*v08 + v09*v09
 	v11 := cov[11] + noise[11]
 	cov[11] = v11
 	v12 := cov[12] + noise[12]
@@ -487,7 +495,6 @@ func addNoise10(dst *Gaussian, q []float64) bool {
 	cov[18], cov[81] = v18, v18
 	v19 := cov[19] + noise[19]
 	cov[19], cov[91] = v19, v19
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15 + v16*v16 + v17*v17 + v18*v18 + v19*v19
 	v22 := cov[22] + noise[22]
 	cov[22] = v22
 	v23 := cov[23] + noise[23]
@@ -504,7 +511,6 @@ func addNoise10(dst *Gaussian, q []float64) bool {
 	cov[28], cov[82] = v28, v28
 	v29 := cov[29] + noise[29]
 	cov[29], cov[92] = v29, v29
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25 + v26*v26 + v27*v27 + v28*v28 + v29*v29
 	v33 := cov[33] + noise[33]
 	cov[33] = v33
 	v34 := cov[34] + noise[34]
@@ -519,7 +525,6 @@ func addNoise10(dst *Gaussian, q []float64) bool {
 	cov[38], cov[83] = v38, v38
 	v39 := cov[39] + noise[39]
 	cov[39], cov[93] = v39, v39
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35 + v36*v36 + v37*v37 + v38*v38 + v39*v39
 	v44 := cov[44] + noise[44]
 	cov[44] = v44
 	v45 := cov[45] + noise[45]
@@ -532,7 +537,6 @@ func addNoise10(dst *Gaussian, q []float64) bool {
 	cov[48], cov[84] = v48, v48
 	v49 := cov[49] + noise[49]
 	cov[49], cov[94] = v49, v49
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45 + v46*v46 + v47*v47 + v48*v48 + v49*v49
 	v55 := cov[55] + noise[55]
 	cov[55] = v55
 	v56 := cov[56] + noise[56]
@@ -543,7 +547,6 @@ func addNoise10(dst *Gaussian, q []float64) bool {
 	cov[58], cov[85] = v58, v58
 	v59 := cov[59] + noise[59]
 	cov[59], cov[95] = v59, v59
-	size5 := mean[5]*mean[5] + v55*v55 + v56*v56 + v57*v57 + v58*v58 + v59*v59
 	v66 := cov[66] + noise[66]
 	cov[66] = v66
 	v67 := cov[67] + noise[67]
@@ -552,21 +555,28 @@ func addNoise10(dst *Gaussian, q []float64) bool {
 	cov[68], cov[86] = v68, v68
 	v69 := cov[69] + noise[69]
 	cov[69], cov[96] = v69, v69
-	size6 := mean[6]*mean[6] + v66*v66 + v67*v67 + v68*v68 + v69*v69
 	v77 := cov[77] + noise[77]
 	cov[77] = v77
 	v78 := cov[78] + noise[78]
 	cov[78], cov[87] = v78, v78
 	v79 := cov[79] + noise[79]
 	cov[79], cov[97] = v79, v79
-	size7 := mean[7]*mean[7] + v77*v77 + v78*v78 + v79*v79
 	v88 := cov[88] + noise[88]
 	cov[88] = v88
 	v89 := cov[89] + noise[89]
 	cov[89], cov[98] = v89, v89
-	size8 := mean[8]*mean[8] + v88*v88 + v89*v89
 	v99 := cov[99] + noise[99]
 	cov[99] = v99
-	size9 := mean[9]*mean[9] + v99*v99
-	return size0+size1+size2+size3+size4+size5+size6+size7+size8+size9 <= maxSquares && cov[0] >= 0 && cov[11] >= 0 && cov[22] >= 0 && cov[33] >= 0 && cov[44] >= 0 && cov[55] >= 0 && cov[66] >= 0 && cov[77] >= 0 && cov[88] >= 0 && cov[99] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55 + v66 + v77 + v88 + v99
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 && v66 >= 0 && v77 >= 0 && v88 >= 0 && v99 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5]+mean[6]*mean[6]+mean[7]*mean[7]+mean[8]*mean[8]+mean[9]*mean[9] <= maxSquares &&
+		v01*v01+v02*v02+v03*v03+v04*v04+v05*v05+v06*v06+v07*v07+v08*v08+v09*v09 <= maxSquares &&
+		v12*v12+v13*v13+v14*v14+v15*v15+v16*v16+v17*v17+v18*v18+v19*v19 <= maxSquares &&
+		v23*v23+v24*v24+v25*v25+v26*v26+v27*v27+v28*v28+v29*v29 <= maxSquares &&
+		v34*v34+v35*v35+v36*v36+v37*v37+v38*v38+v39*v39 <= maxSquares &&
+		v45*v45+v46*v46+v47*v47+v48*v48+v49*v49 <= maxSquares &&
+		v56*v56+v57*v57+v58*v58+v59*v59 <= maxSquares &&
+		v67*v67+v68*v68+v69*v69 <= maxSquares &&
+		v78*v78+v79*v79 <= maxSquares &&
+		v89*v89 <= maxSquares
 }

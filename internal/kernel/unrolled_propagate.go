@@ -15,8 +15,9 @@ func propagate1(dst, src *Gaussian, f, q []float64) bool {
 	t00 := a[0] * p[0]
 	v00 := noise[0] + t00*a[0]
 	cov[0] = v00
-	size0 := mean[0]*mean[0] + v00*v00
-	return size0 <= maxSquares && cov[0] >= 0
+	trace := v00
+	return v00 >= 0 &&
+		trace*trace+mean[0]*mean[0] <= maxSquares
 }
 
 func propagate2(dst, src *Gaussian, f, q []float64) bool {
@@ -31,13 +32,13 @@ func propagate2(dst, src *Gaussian, f, q []float64) bool {
 	cov[0] = v00
 	v01 := noise[1] + t00*a[2] + t01*a[3]
 	cov[1], cov[2] = v01, v01
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01
 	t10 := a[2]*p[0] + a[3]*p[1]
 	t11 := a[2]*p[1] + a[3]*p[3]
 	v11 := noise[3] + t10*a[2] + t11*a[3]
 	cov[3] = v11
-	size1 := mean[1]*mean[1] + v11*v11
-	return size0+size1 <= maxSquares && cov[0] >= 0 && cov[3] >= 0
+	trace := v00 + v11
+	return v00 >= 0 && v11 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1] <= maxSquares
 }
 
 func propagate3(dst, src *Gaussian, f, q []float64) bool {
@@ -55,7 +56,6 @@ func propagate3(dst, src *Gaussian, f, q []float64) bool {
 	cov[1], cov[3] = v01, v01
 	v02 := noise[2] + t00*a[6] + t01*a[7] + t02*a[8]
 	cov[2], cov[6] = v02, v02
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02
 	t10 := a[3]*p[0] + a[4]*p[1] + a[5]*p[2]
 	t11 := a[3]*p[1] + a[4]*p[4] + a[5]*p[5]
 	t12 := a[3]*p[2] + a[4]*p[5] + a[5]*p[8]
@@ -63,14 +63,14 @@ func propagate3(dst, src *Gaussian, f, q []float64) bool {
 	cov[4] = v11
 	v12 := noise[5] + t10*a[6] + t11*a[7] + t12*a[8]
 	cov[5], cov[7] = v12, v12
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12
 	t20 := a[6]*p[0] + a[7]*p[1] + a[8]*p[2]
 	t21 := a[6]*p[1] + a[7]*p[4] + a[8]*p[5]
 	t22 := a[6]*p[2] + a[7]*p[5] + a[8]*p[8]
 	v22 := noise[8] + t20*a[6] + t21*a[7] + t22*a[8]
 	cov[8] = v22
-	size2 := mean[2]*mean[2] + v22*v22
-	return size0+size1+size2 <= maxSquares && cov[0] >= 0 && cov[4] >= 0 && cov[8] >= 0
+	trace := v00 + v11 + v22
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2] <= maxSquares
 }
 
 func propagate4(dst, src *Gaussian, f, q []float64) bool {
@@ -91,7 +91,6 @@ func propagate4(dst, src *Gaussian, f, q []float64) bool {
 	cov[2], cov[8] = v02, v02
 	v03 := noise[3] + t00*a[12] + t01*a[13] + t02*a[14] + t03*a[15]
 	cov[3], cov[12] = v03, v03
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03
 	t10 := a[4]*p[0] + a[5]*p[1] + a[6]*p[2] + a[7]*p[3]
 	t11 := a[4]*p[1] + a[5]*p[5] + a[6]*p[6] + a[7]*p[7]
 	t12 := a[4]*p[2] + a[5]*p[6] + a[6]*p[10] + a[7]*p[11]
@@ -102,7 +101,6 @@ func propagate4(dst, src *Gaussian, f, q []float64) bool {
 	cov[6], cov[9] = v12, v12
 	v13 := noise[7] + t10*a[12] + t11*a[13] + t12*a[14] + t13*a[15]
 	cov[7], cov[13] = v13, v13
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13
 	t20 := a[8]*p[0] + a[9]*p[1] + a[10]*p[2] + a[11]*p[3]
 	t21 := a[8]*p[1] + a[9]*p[5] + a[10]*p[6] + a[11]*p[7]
 	t22 := a[8]*p[2] + a[9]*p[6] + a[10]*p[10] + a[11]*p[11]
@@ -111,15 +109,15 @@ func propagate4(dst, src *Gaussian, f, q []float64) bool {
 	cov[10] = v22
 	v23 := noise[11] + t20*a[12] + t21*a[13] + t22*a[14] + t23*a[15]
 	cov[11], cov[14] = v23, v23
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23
 	t30 := a[12]*p[0] + a[13]*p[1] + a[14]*p[2] + a[15]*p[3]
 	t31 := a[12]*p[1] + a[13]*p[5] + a[14]*p[6] + a[15]*p[7]
 	t32 := a[12]*p[2] + a[13]*p[6] + a[14]*p[10] + a[15]*p[11]
 	t33 := a[12]*p[3] + a[13]*p[7] + a[14]*p[11] + a[15]*p[15]
 	v33 := noise[15] + t30*a[12] + t31*a[13] + t32*a[14] + t33*a[15]
 	cov[15] = v33
-	size3 := mean[3]*mean[3] + v33*v33
-	return size0+size1+size2+size3 <= maxSquares && cov[0] >= 0 && cov[5] >= 0 && cov[10] >= 0 && cov[15] >= 0
+	trace := v00 + v11 + v22 + v33
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3] <= maxSquares
 }
 
 func propagate5(dst, src *Gaussian, f, q []float64) bool {
@@ -143,7 +141,6 @@ func propagate5(dst, src *Gaussian, f, q []float64) bool {
 	cov[3], cov[15] = v03, v03
 	v04 := noise[4] + t00*a[20] + t01*a[21] + t02*a[22] + t03*a[23] + t04*a[24]
 	cov[4], cov[20] = v04, v04
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04
 	t10 := a[5]*p[0] + a[6]*p[1] + a[7]*p[2] + a[8]*p[3] + a[9]*p[4]
 	t11 := a[5]*p[1] + a[6]*p[6] + a[7]*p[7] + a[8]*p[8] + a[9]*p[9]
 	t12 := a[5]*p[2] + a[6]*p[7] + a[7]*p[12] + a[8]*p[13] + a[9]*p[14]
@@ -157,7 +154,6 @@ func propagate5(dst, src *Gaussian, f, q []float64) bool {
 	cov[8], cov[16] = v13, v13
 	v14 := noise[9] + t10*a[20] + t11*a[21] + t12*a[22] + t13*a[23] + t14*a[24]
 	cov[9], cov[21] = v14, v14
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14
 	t20 := a[10]*p[0] + a[11]*p[1] + a[12]*p[2] + a[13]*p[3] + a[14]*p[4]
 	t21 := a[10]*p[1] + a[11]*p[6] + a[12]*p[7] + a[13]*p[8] + a[14]*p[9]
 	t22 := a[10]*p[2] + a[11]*p[7] + a[12]*p[12] + a[13]*p[13] + a[14]*p[14]
@@ -169,7 +165,6 @@ func propagate5(dst, src *Gaussian, f, q []float64) bool {
 	cov[13], cov[17] = v23, v23
 	v24 := noise[14] + t20*a[20] + t21*a[21] + t22*a[22] + t23*a[23] + t24*a[24]
 	cov[14], cov[22] = v24, v24
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24
 	t30 := a[15]*p[0] + a[16]*p[1] + a[17]*p[2] + a[18]*p[3] + a[19]*p[4]
 	t31 := a[15]*p[1] + a[16]*p[6] + a[17]*p[7] + a[18]*p[8] + a[19]*p[9]
 	t32 := a[15]*p[2] + a[16]*p[7] + a[17]*p[12] + a[18]*p[13] + a[19]*p[14]
@@ -179,7 +174,6 @@ func propagate5(dst, src *Gaussian, f, q []float64) bool {
 	cov[18] = v33
 	v34 := noise[19] + t30*a[20] + t31*a[21] + t32*a[22] + t33*a[23] + t34*a[24]
 	cov[19], cov[23] = v34, v34
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34
 	t40 := a[20]*p[0] + a[21]*p[1] + a[22]*p[2] + a[23]*p[3] + a[24]*p[4]
 	t41 := a[20]*p[1] + a[21]*p[6] + a[22]*p[7] + a[23]*p[8] + a[24]*p[9]
 	t42 := a[20]*p[2] + a[21]*p[7] + a[22]*p[12] + a[23]*p[13] + a[24]*p[14]
@@ -187,8 +181,9 @@ func propagate5(dst, src *Gaussian, f, q []float64) bool {
 	t44 := a[20]*p[4] + a[21]*p[9] + a[22]*p[14] + a[23]*p[19] + a[24]*p[24]
 	v44 := noise[24] + t40*a[20] + t41*a[21] + t42*a[22] + t43*a[23] + t44*a[24]
 	cov[24] = v44
-	size4 := mean[4]*mean[4] + v44*v44
-	return size0+size1+size2+size3+size4 <= maxSquares && cov[0] >= 0 && cov[6] >= 0 && cov[12] >= 0 && cov[18] >= 0 && cov[24] >= 0
+	trace := v00 + v11 + v22 + v33 + v44
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4] <= maxSquares
 }
 
 func propagate6(dst, src *Gaussian, f, q []float64) bool {
@@ -215,7 +210,6 @@ func propagate6(dst, src *Gaussian, f, q []float64) bool {
 	cov[4], cov[24] = v04, v04
 	v05 := noise[5] + t00*a[30] + t01*a[31] + t02*a[32] + t03*a[33] + t04*a[34] + t05*a[35]
 	cov[5], cov[30] = v05, v05
-	size0 := mean[0]*mean[0] + v00*v00 + v01*v01 + v02*v02 + v03*v03 + v04*v04 + v05*v05
 	t10 := a[6]*p[0] + a[7]*p[1] + a[8]*p[2] + a[9]*p[3] + a[10]*p[4] + a[11]*p[5]
 	t11 := a[6]*p[1] + a[7]*p[7] + a[8]*p[8] + a[9]*p[9] + a[10]*p[10] + a[11]*p[11]
 	t12 := a[6]*p[2] + a[7]*p[8] + a[8]*p[14] + a[9]*p[15] + a[10]*p[16] + a[11]*p[17]
@@ -232,7 +226,6 @@ func propagate6(dst, src *Gaussian, f, q []float64) bool {
 	cov[10], cov[25] = v14, v14
 	v15 := noise[11] + t10*a[30] + t11*a[31] + t12*a[32] + t13*a[33] + t14*a[34] + t15*a[35]
 	cov[11], cov[31] = v15, v15
-	size1 := mean[1]*mean[1] + v11*v11 + v12*v12 + v13*v13 + v14*v14 + v15*v15
 	t20 := a[12]*p[0] + a[13]*p[1] + a[14]*p[2] + a[15]*p[3] + a[16]*p[4] + a[17]*p[5]
 	t21 := a[12]*p[1] + a[13]*p[7] + a[14]*p[8] + a[15]*p[9] + a[16]*p[10] + a[17]*p[11]
 	t22 := a[12]*p[2] + a[13]*p[8] + a[14]*p[14] + a[15]*p[15] + a[16]*p[16] + a[17]*p[17]
@@ -247,7 +240,6 @@ func propagate6(dst, src *Gaussian, f, q []float64) bool {
 	cov[16], cov[26] = v24, v24
 	v25 := noise[17] + t20*a[30] + t21*a[31] + t22*a[32] + t23*a[33] + t24*a[34] + t25*a[35]
 	cov[17], cov[32] = v25, v25
-	size2 := mean[2]*mean[2] + v22*v22 + v23*v23 + v24*v24 + v25*v25
 	t30 := a[18]*p[0] + a[19]*p[1] + a[20]*p[2] + a[21]*p[3] + a[22]*p[4] + a[23]*p[5]
 	t31 := a[18]*p[1] + a[19]*p[7] + a[20]*p[8] + a[21]*p[9] + a[22]*p[10] + a[23]*p[11]
 	t32 := a[18]*p[2] + a[19]*p[8] + a[20]*p[14] + a[21]*p[15] + a[22]*p[16] + a[23]*p[17]
@@ -260,7 +252,6 @@ func propagate6(dst, src *Gaussian, f, q []float64) bool {
 	cov[22], cov[27] = v34, v34
 	v35 := noise[23] + t30*a[30] + t31*a[31] + t32*a[32] + t33*a[33] + t34*a[34] + t35*a[35]
 	cov[23], cov[33] = v35, v35
-	size3 := mean[3]*mean[3] + v33*v33 + v34*v34 + v35*v35
 	t40 := a[24]*p[0] + a[25]*p[1] + a[26]*p[2] + a[27]*p[3] + a[28]*p[4] + a[29]*p[5]
 	t41 := a[24]*p[1] + a[25]*p[7] + a[26]*p[8] + a[27]*p[9] + a[28]*p[10] + a[29]*p[11]
 	t42 := a[24]*p[2] + a[25]*p[8] + a[26]*p[14] + a[27]*p[15] + a[28]*p[16] + a[29]*p[17]
@@ -271,7 +262,6 @@ func propagate6(dst, src *Gaussian, f, q []float64) bool {
 	cov[28] = v44
 	v45 := noise[29] + t40*a[30] + t41*a[31] + t42*a[32] + t43*a[33] + t44*a[34] + t45*a[35]
 	cov[29], cov[34] = v45, v45
-	size4 := mean[4]*mean[4] + v44*v44 + v45*v45
 	t50 := a[30]*p[0] + a[31]*p[1] + a[32]*p[2] + a[33]*p[3] + a[34]*p[4] + a[35]*p[5]
 	t51 := a[30]*p[1] + a[31]*p[7] + a[32]*p[8] + a[33]*p[9] + a[34]*p[10] + a[35]*p[11]
 	t52 := a[30]*p[2] + a[31]*p[8] + a[32]*p[14] + a[33]*p[15] + a[34]*p[16] + a[35]*p[17]
@@ -280,6 +270,7 @@ func propagate6(dst, src *Gaussian, f, q []float64) bool {
 	t55 := a[30]*p[5] + a[31]*p[11] + a[32]*p[17] + a[33]*p[23] + a[34]*p[29] + a[35]*p[35]
 	v55 := noise[35] + t50*a[30] + t51*a[31] + t52*a[32] + t53*a[33] + t54*a[34] + t55*a[35]
 	cov[35] = v55
-	size5 := mean[5]*mean[5] + v55*v55
-	return size0+size1+size2+size3+size4+size5 <= maxSquares && cov[0] >= 0 && cov[7] >= 0 && cov[14] >= 0 && cov[21] >= 0 && cov[28] >= 0 && cov[35] >= 0
+	trace := v00 + v11 + v22 + v33 + v44 + v55
+	return v00 >= 0 && v11 >= 0 && v22 >= 0 && v33 >= 0 && v44 >= 0 && v55 >= 0 &&
+		trace*trace+mean[0]*mean[0]+mean[1]*mean[1]+mean[2]*mean[2]+mean[3]*mean[3]+mean[4]*mean[4]+mean[5]*mean[5] <= maxSquares
 }

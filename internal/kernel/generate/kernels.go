@@ -15,22 +15,19 @@ func (w *writer) destination() {
 	w.array("cov", "dst.Covariance", w.n*w.n)
 }
 
-// finish stores the covariance and returns the expression that tells whether
-// the destination is sound. Like Finite it sums squares, a row at a time.
+// finish stores the covariance, and returns the expression for soundDiagonal.
 func (w *writer) finish(value func(i, j int) string) (sound string) {
-	for i := range w.n {
-		for j := i; j < w.n; j++ {
-			w.line("v%d%d := %s", i, j, value(i, j))
-			if i == j {
-				w.line("cov[%d] = v%d%d", i*w.n+j, i, j)
-			} else {
-				w.line("cov[%d], cov[%d] = v%[3]d%[4]d, v%[3]d%[4]d", i*w.n+j, j*w.n+i, i, j)
-			}
+	w.upper(func(i, j int) {
+		w.line("v%d%d := %s", i, j, value(i, j))
+		if i == j {
+			w.line("cov[%d] = v%d%d", i*w.n+j, i, j)
+		} else {
+			w.line("cov[%d], cov[%d] = v%[3]d%[4]d, v%[3]d%[4]d", i*w.n+j, j*w.n+i, i, j)
 		}
-		w.line("size%d := mean[%[1]d]*mean[%[1]d] + %s", i, join(" + ", i, w.n, func(j int) string { return fmt.Sprintf("v%d%d*v%[1]d%[2]d", i, j) }))
-	}
-	return sum(w.n, func(i int) string { return fmt.Sprint("size", i) }) + " <= maxSquares && " +
-		join(" && ", 0, w.n, func(i int) string { return fmt.Sprintf("cov[%d] >= 0", i*w.n+i) })
+	})
+	w.line("trace := %s", sum(w.n, func(i int) string { return fmt.Sprintf("v%d%[1]d", i) }))
+	return join(" && ", 0, w.n, func(i int) string { return fmt.Sprintf("v%d%[1]d >= 0", i) }) +
+		" &&\ntrace*trace + " + sum(w.n, func(i int) string { return fmt.Sprintf("mean[%d]*mean[%[1]d]", i) }) + " <= maxSquares"
 }
 
 func propagate(w *writer) {
@@ -52,7 +49,11 @@ func propagate(w *writer) {
 func addNoise(w *writer) {
 	w.array("noise", "q", w.n*w.n)
 	w.destination()
-	w.line("return %s", w.finish(func(i, j int) string { return w.entry("cov", i, j) + " + " + w.entry("noise", i, j) }))
+	sound := w.finish(func(i, j int) string { return w.entry("cov", i, j) + " + " + w.entry("noise", i, j) })
+	for i := range w.n - 1 { // here the diagonal does not vouch for the rest
+		sound += " &&\n" + join(" + ", i+1, w.n, func(j int) string { return fmt.Sprintf("v%d%d*v%[1]d%[2]d", i, j) }) + " <= maxSquares"
+	}
+	w.line("return %s", sound)
 }
 
 // downdate applies a measurement whose covariances with the state are c0, c1 ...
