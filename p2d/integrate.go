@@ -73,7 +73,9 @@ func (s *solver[F]) advance(x *state[F], d *drive, dt float64) (charge float64, 
 		}
 		s.work.Steps++
 		if s.listener != nil {
-			s.listener.stepTaken()
+			if f := s.listener.stepTaken(); f != 0 {
+				return 0, f
+			}
 		}
 		charge += passed
 		x.stride = clamp(h*factor, shortestStep/2, larger(5*h, x.stride))
@@ -101,7 +103,7 @@ func (s *solver[F]) step(x *state[F], d *drive, h float64) (charge, excess float
 		iterations = patientIterations
 	}
 	if s.listener != nil {
-		s.listener.beginStep(h)
+		s.listener.beginStep()
 	}
 	var densities, warming [2]float64
 	var lag float64 // K, between the temperature that a stage assumed and the one it led to
@@ -143,6 +145,9 @@ func (s *solver[F]) step(x *state[F], d *drive, h float64) (charge, excess float
 		allowed := 6*math.Sqrt(s.tolerance)*(math.Abs(densities[1])+capacity*1e-4) + s.tolerance*capacity/h
 		ratio := (densities[1] - densities[0]) / allowed
 		excess = larger(excess, ratio*ratio)
+	}
+	if s.listener != nil {
+		excess = larger(excess, s.listener.excess())
 	}
 	return tau * (stretch*densities[0] + densities[1]), excess, 0
 }

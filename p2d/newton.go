@@ -143,7 +143,7 @@ func (s *solver[F]) linearizeTransport(x *state[F], tau F) {
 
 // reacts reports whether face k lies within an electrode, where its current is unknown.
 func (s *solver[F]) reacts(k int) bool {
-	return k < s.electrodes[0].end-1 || k >= s.electrodes[1].first && k < len(s.nodes)-1
+	return uint(k) < uint(len(s.nodes)) && s.nodes[k].solid > 0
 }
 
 // solveUpdate factorises the Jacobian and writes Newton's update, at a fixed cell current.

@@ -141,12 +141,14 @@ type conditions[F float] struct {
 
 // listener follows the linearisation of a solver as it integrates.
 type listener interface {
-	// beginStep announces an attempt at a step of h seconds.
-	beginStep(h float64)
+	// beginStep announces an attempt at a step.
+	beginStep()
 	// stageSolved is called before y moves on by weight times the stage's increment.
 	stageSolved(tau, weight float64)
+	// excess returns the error of what the listener itself integrates, over its tolerance.
+	excess() float64
 	// stepTaken accepts the last attempt.
-	stepTaken()
+	stepTaken() failure
 }
 
 func newSolver[F float](cell *Cell, t *tables[F], config settings) *solver[F] {

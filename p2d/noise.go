@@ -1,0 +1,153 @@
+package p2d
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/battery/battery"
+)
+
+// ModelError says how far a real cell and its sensors stray from the model, as
+// standard deviations. It is what a filter's Q and R are made of. Zero fields
+// mean values that suit published parameters on a cell of the same type.
+type ModelError struct {
+	Noise      float64 // V, of each voltage sample; 0 means 0.003
+	Offset     float64 // V, of the open-circuit voltage; 0 means 0.015
+	OffsetSpan float64 // the SOC over which Offset and Resistance change; 0 means 0.5
+	Resistance float64 // as a share of the resistance; 0 means 0.15
+	// Polarization is the error of the concentration gradients that a current
+	// builds up, as a share of them; 0 means 0.1.
+	Polarization float64
+	// Counting is the error of the counted SOC after one capacity has flowed; 0 means 0.01.
+	Counting float64
+}
+
+func (e ModelError) withDefaults() ModelError {
+	return ModelError{
+		Noise: cmp.Or(e.Noise, 0.003), Offset: cmp.Or(e.Offset, 0.015), OffsetSpan: cmp.Or(e.OffsetSpan, 0.5),
+		Resistance: cmp.Or(e.Resistance, 0.15), Polarization: cmp.Or(e.Polarization, 0.1), Counting: cmp.Or(e.Counting, 0.01),
+	}
+}
+
+func (e ModelError) validate(check *checker) {
+	check.optional("ModelError.Noise", e.Noise, 1e-6, 0.5, " V")
+	check.within("ModelError.Offset", e.Offset, 0, 0.5, " V")
+	check.optional("ModelError.OffsetSpan", e.OffsetSpan, 1e-3, 1e6, "")
+	check.within("ModelError.Resistance", e.Resistance, 0, 1, "")
+	check.within("ModelError.Polarization", e.Polarization, 0, 1, "")
+	check.within("ModelError.Counting", e.Counting, 0, 1, "")
+}
+
+const (
+	// idleRate is the C-rate that a resting cell counts as: its errors change
+	// and its SOC drifts, by self-discharge and the current sensor's offset, as at this rate.
+	idleRate = 0.01
+	// defaultSOCStd goes with a guess that comes without a deviation.
+	defaultSOCStd = 0.3
+)
+
+// throughput returns the share of the capacity that flows in a step, or that a rest counts as.
+func (m *Model) throughput(current, dt float64) float64 {
+	return (math.Abs(current)/m.capacity + idleRate) * dt / 3600
+}
+
+// errorDecay returns the share of the two error states that outlasts a step.
+func (m *Model) errorDecay(current, dt float64) float64 {
+	return 1 / (1 + m.throughput(current, dt)/m.errors.OffsetSpan)
+}
+
+// forgetErrors steps the two error states, and their part of the matrix.
+func (m *Model) forgetErrors(current, dt float64) {
+	decay := m.errorDecay(current, dt)
+	for _, index := range [2]int{m.layout.Offset, m.layout.ResistanceError} {
+		m.rest[index-m.core] *= decay
+		if m.track == trackNothing {
+			continue
+		}
+		for i := range m.states {
+			m.matrix[index*m.stride+i] *= decay
+			if m.track == trackCovariance {
+				m.matrix[i*m.stride+index] *= decay
+			}
+		}
+	}
+}
+
+// AddProcessNoise adds noise that grows with the charge passed. It moves
+// lithium only from one electrode to the other, and never adds salt, so a
+// filter whose first covariance conserves both, as [Model.Start]'s does, always will.
+func (m *Model) AddProcessNoise(q, _ []float64, in battery.Input, dt float64) {
+	m.addProcessNoise(q, m.states, in.Current, dt)
+}
+
+func (m *Model) addProcessNoise(q []float64, stride int, current, dt float64) {
+	errors := &m.errors
+	m.addSOCVariance(q, stride, errors.Counting*errors.Counting*m.throughput(current, dt))
+
+	// The gradient in an electrode's particles settles at -3/4 φ/d with the rate 30 d.
+	for side := range m.solver.electrodes {
+		e := &m.solver.electrodes[side]
+		d, _ := e.table.diffusivity((e.material.Empty + e.material.Full) / 2)
+		charge := [2]float64{m.cell.negativeCharge, m.cell.positiveCharge}[side]
+		std := errors.Polarization * gradientDrive / gradientDecay * current / (3 * 3600 * charge * d)
+		decay := 1 / (1 + gradientDecay*d*dt)
+		variance := std * std * (1 - decay*decay)
+		first, end := e.offset+1, e.offset+2*(e.end-e.first)
+		for i := first; i < end; i += 2 {
+			for j := first; j < end; j += 2 {
+				q[i*stride+j] += variance
+			}
+		}
+	}
+	if m.layout.Offset >= 0 {
+		decay := m.errorDecay(current, dt)
+		m.addErrorVariance(q, stride, 1-decay*decay)
+	}
+}
+
+// addErrorVariance adds a share of the two error states' whole variance.
+func (m *Model) addErrorVariance(q []float64, stride int, share float64) {
+	q[m.layout.Offset*(stride+1)] += share * m.errors.Offset * m.errors.Offset
+	q[m.layout.ResistanceError*(stride+1)] += share * m.errors.Resistance * m.errors.Resistance
+}
+
+// socSlopes returns the change of each electrode's stoichiometry with SOC, at constant lithium.
+func (m *Model) socSlopes() Stoichiometry {
+	return Stoichiometry{m.capacity / m.cell.negativeCharge, -m.capacity / m.cell.positiveCharge}
+}
+
+// shiftSOC moves lithium evenly between the electrodes of x.
+func (m *Model) shiftSOC(x []float64, change float64) {
+	slopes := m.socSlopes()
+	for i := m.layout.Negative; i < m.layout.Positive; i += 2 {
+		x[i] += change * slopes.Negative
+	}
+	for i := m.layout.Positive; i < m.core; i += 2 {
+		x[i] += change * slopes.Positive
+	}
+}
+
+// addSOCVariance adds variance along the line that shiftSOC moves on.
+func (m *Model) addSOCVariance(q []float64, stride int, variance float64) {
+	slopes := m.socSlopes()
+	negative, positive := variance*slopes.Negative*slopes.Negative, variance*slopes.Positive*slopes.Positive
+	between := variance * slopes.Negative * slopes.Positive
+	for i := m.layout.Negative; i < m.core; i += 2 {
+		left, right := negative, between
+		if i >= m.layout.Positive {
+			left, right = between, positive
+		}
+		row := q[i*stride:][:m.core]
+		for j := m.layout.Negative; j < m.layout.Positive; j += 2 {
+			row[j] += left
+		}
+		for j := m.layout.Positive; j < len(row); j += 2 {
+			row[j] += right
+		}
+	}
+}
+
+// AddMeasurementNoise adds the variance of a voltage sample.
+func (m *Model) AddMeasurementNoise(r, _ []float64, _ battery.Input) {
+	r[0] += m.errors.Noise * m.errors.Noise
+}
