@@ -1,0 +1,2 @@
+// Package multiscale estimates what changes slowly in a cell.
+package multiscale

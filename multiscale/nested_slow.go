@@ -1,0 +1,128 @@
+package multiscale
+
+import (
+	"math"
+
+	"github.com/battery/battery/internal/kernel"
+)
+
+// EndWindow corrects the parameters now by all that the fast filter has seen,
+// rest or not, and begins a new window. Call it at the end of a log, or to end
+// windows by a rule of your own, such as once a cycle.
+func (f *Nested[U]) EndWindow() error {
+	f.next.set(f.now)
+	f.correctParameters(f.next)
+	return f.adoptNext()
+}
+
+// correctParameters is the slow filter. With V'V = I + information, ξ has the
+// mean V⁻¹ V'⁻¹ score and the covariance V⁻¹ V'⁻¹, so that the sensitivity to
+// what remains unknown is V'⁻¹ sensitivity.
+func (f *Nested[U]) correctParameters(s *stage) {
+	n, np, v := f.n, f.np, f.work.factor
+	if len(s.departure) > 0 {
+		f.weighDeparture(s)
+	}
+	for j := range np {
+		s.information[j*(np+1)]++
+	}
+	factorize(v, s.information, np)
+	kernel.SolveTransposed(s.score, v, np, 1)
+	kernel.SolveTransposed(s.sensitivity, v, np, n)
+	for j, z := range s.score {
+		kernel.Axpy(s.mean, z, s.sensitivity[j*n:])
+	}
+	f.jointCovariance(f.work.joint, s)
+	project(s.mean, f.work.joint, f.linearizer.Lower, f.linearizer.Upper)
+	f.foldDrift(s)
+}
+
+// weighDeparture replaces the window's score and information by those of the
+// departure at its end alone.
+func (f *Nested[U]) weighDeparture(s *stage) {
+	nx, np, rows := f.nx, f.np, f.work.rows[:len(s.departure)]
+	// The scatter is often singular. A floor keeps rounding from passing for evidence.
+	const floor = 1e-9
+	for i := range nx {
+		s.scatter[i*(nx+1)] *= 1 + floor
+	}
+	factorize(f.work.factor, s.scatter, nx)
+	kernel.Transpose(rows, s.departure, 1+np, nx)
+	kernel.SolveTransposed(rows, f.work.factor, nx, 1+np)
+	clear(s.score)
+	clear(s.information)
+	for ; len(rows) > 0; rows = rows[1+np:] {
+		kernel.Axpy(s.score, rows[0], rows[1:])
+		kernel.RankOne(s.information, s.information, 1, rows[1:1+np])
+	}
+}
+
+// project moves x to its most likely value on each violated bound in turn, and then clips it.
+func project(x, covariance, lower, upper []float64) {
+	n := len(x)
+	for i := range x {
+		if move := (min(max(x[i], lower[i]), upper[i]) - x[i]) / covariance[i*(n+1)]; move != 0 && move-move == 0 {
+			kernel.Axpy(x, move, covariance[i*n:])
+		}
+	}
+	for i := range x {
+		x[i] = min(max(x[i], lower[i]), upper[i])
+	}
+}
+
+// foldDrift takes the window's drift into ξ, and begins a new window. It is
+// separate in square-root form, which keeps the digits of a small fast error
+// beside a large share of the parameters.
+func (f *Nested[U]) foldDrift(s *stage) {
+	n, nx, np := f.n, f.nx, f.np
+	factor, part, row := f.work.factor, f.work.ordered, f.work.row
+	clear(factor)
+	factorize(part, s.fastError, nx)
+	copyBlock(factor[np*n+np:], n, part, nx, nx, nx)
+	factorize(part, s.drift, np)
+	copyBlock(factor, n, part, np, np, np)
+	for j := range np {
+		rotate(row, s.sensitivity[j*n:][:n], nx)
+		kernel.Absorb(factor, row)
+	}
+	f.begin(s, factor)
+}
+
+// separate begins a window with this covariance of the whole state.
+func (f *Nested[U]) separate(s *stage, covariance []float64) {
+	n := f.n
+	for i := range n {
+		rotate(f.work.ordered[i*n:][:n], covariance[(i+f.nx)%n*n:][:n], f.nx)
+	}
+	factorize(f.work.factor, f.work.ordered, n)
+	f.begin(s, f.work.factor)
+}
+
+// begin starts a window from the Cholesky factor of the whole covariance with
+// the parameters ordered first. Its top rows are the sensitivity, and the rest
+// is the factor of the fast error.
+func (f *Nested[U]) begin(s *stage, factor []float64) {
+	n, nx, np, rest := f.n, f.nx, f.np, f.work.ordered
+	for j := range np {
+		rotate(s.sensitivity[j*n:][:n], factor[j*n:][:n], np)
+	}
+	copyBlock(rest, nx, factor[np*n+np:], n, nx, nx)
+	kernel.SymmetricMul(s.fastError, rest, rest, nx, nx)
+	s.reset()
+}
+
+// rotate writes src[at:] and then src[:at] to dst.
+func rotate(dst, src []float64, at int) { copy(dst[copy(dst, src[at:]):], src[:at]) }
+
+// factorize writes the Cholesky factor of the finite n by n matrix a to dst.
+// Where rounding has left a indefinite, it first shrinks a's correlations.
+func factorize(dst, a []float64, n int) {
+	for shrink := 1e-12; !kernel.Cholesky(dst, a, n) && shrink < 10; shrink *= 10 {
+		for i := range n {
+			a[i*n+i] = math.Abs(a[i*n+i])
+			for j := i + 1; j < n; j++ {
+				a[i*n+j] *= max(0, 1-shrink)
+			}
+		}
+	}
+}
