@@ -1,4 +1,149 @@
 package logfile
 
-// Config overrides what a [Reader] would find out for itself. The zero value overrides nothing.
-type Config struct{}
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/battery/battery"
+	"github.com/battery/battery/cycler/logfile/internal/label"
+)
+
+// Config overrides what reading would find out for itself. The zero value
+// overrides nothing. What is set is obeyed, and draws a note if the data disagree.
+type Config struct {
+	Time, Current, Voltage, Temperature Column
+
+	// Mode is the column that says whether the cell is charging or discharging.
+	// It has no unit, and is not read if Sign is set.
+	Mode Column
+
+	Sign      Sign
+	DateOrder DateOrder
+
+	// Sheet is the only sheet of a workbook to read. By default it is the one
+	// with the longest table, and all others with the same header.
+	Sheet string
+
+	// Lookahead is how many rows are read and weighed before the first of them
+	// is returned. Zero means 50,000 for a [Reader] and 1,000,000 for [ReadFile]
+	// and [ReadAll]. On a live stream, lower it and set Sign and the units.
+	Lookahead int
+}
+
+// Column overrides the choice or the unit of one column.
+type Column struct {
+	// Name is the column's name in the header, in any letter case and with or
+	// without its unit, or else its number, counted from 1. Numbers for time,
+	// current and voltage also read a file with no header.
+	Name string
+
+	// Unit is a symbol or a name, after any power of ten: "ms", "min", "hours",
+	// "mA", "10mV", "degC", "K", "F".
+	Unit string
+
+	// Omit reads no such column. Time and current cannot be omitted.
+	Omit bool
+}
+
+// Sign is the way a file counts its current. Samples always count discharge as positive.
+type Sign int
+
+// The signs.
+const (
+	AutoSign          Sign = iota // from the format, a mode column and the voltage's response
+	ChargePositive                // as most cyclers write it
+	DischargePositive             // as PyBaMM and this library do
+)
+
+var signNames = []string{"auto", "charge-positive", "discharge-positive"}
+
+// String returns "auto", "charge-positive" or "discharge-positive".
+func (s Sign) String() string { return choiceName("Sign", signNames, s) }
+
+// MarshalText implements [encoding.TextMarshaler].
+func (s Sign) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (s *Sign) UnmarshalText(text []byte) error { return parseChoice(s, "Sign", signNames, text) }
+
+// DateOrder is the order of the numbers in a date such as 04/03/25. It does
+// not apply to dates that name the month or start with a year of four digits.
+type DateOrder int
+
+// The orders.
+const (
+	AutoDateOrder DateOrder = iota // the one that fits every date and makes the log shortest
+	MonthFirst
+	DayFirst
+	YearFirst
+)
+
+var dateOrderNames = []string{"auto", "month-first", "day-first", "year-first"}
+
+// String returns "auto", "month-first", "day-first" or "year-first".
+func (o DateOrder) String() string { return choiceName("DateOrder", dateOrderNames, o) }
+
+// MarshalText implements [encoding.TextMarshaler].
+func (o DateOrder) MarshalText() ([]byte, error) { return []byte(o.String()), nil }
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (o *DateOrder) UnmarshalText(text []byte) error {
+	return parseChoice(o, "DateOrder", dateOrderNames, text)
+}
+
+func choiceName[T ~int](kind string, names []string, choice T) string {
+	if choice < 0 || int(choice) >= len(names) {
+		return fmt.Sprintf("%s(%d)", kind, int(choice))
+	}
+	return names[choice]
+}
+
+func parseChoice[T ~int](dst *T, kind string, names []string, text []byte) error {
+	i := slices.Index(names, strings.ToLower(string(text)))
+	if i < 0 {
+		return fmt.Errorf("logfile: %w: %s is %q, want one of %s", battery.ErrConfig, kind, text, strings.Join(names, ", "))
+	}
+	*dst = T(i)
+	return nil
+}
+
+var roles = [...]label.Role{label.Time, label.Current, label.Voltage, label.Temperature, label.Mode}
+
+func (c *Config) column(role label.Role) Column {
+	return [...]Column{{}, c.Time, c.Current, c.Voltage, c.Temperature, c.Mode}[role]
+}
+
+// numbered reports whether the needed columns are given by number, so that no header is needed.
+func (c *Config) numbered() bool {
+	isNumber := func(c Column) bool {
+		_, err := strconv.Atoi(c.Name)
+		return err == nil || c.Omit
+	}
+	return c.Time.Name != "" && isNumber(c.Time) && isNumber(c.Current) && isNumber(c.Voltage)
+}
+
+func (c *Config) validate() error {
+	for _, role := range roles {
+		column, name := c.column(role), strings.ToUpper(role.String()[:1])+role.String()[1:]
+		if unit, _ := label.ParseUnit(column.Unit); column.Unit != "" && unit.Role != role {
+			return fmt.Errorf("%w: %s.Unit is %q, which is not a unit of %s", battery.ErrConfig, name, column.Unit, role)
+		}
+		switch {
+		case column.Omit && (role == label.Time || role == label.Current):
+			return fmt.Errorf("%w: %s.Omit is set, but every sample needs its %s", battery.ErrConfig, name, role)
+		case column.Omit && column.Name != "":
+			return fmt.Errorf("%w: %s.Omit is set, and so is %[2]s.Name", battery.ErrConfig, name)
+		}
+	}
+	switch {
+	case c.Sign < AutoSign || c.Sign > DischargePositive:
+		return fmt.Errorf("%w: Sign is %d, which is none of its constants", battery.ErrConfig, c.Sign)
+	case c.DateOrder < AutoDateOrder || c.DateOrder > YearFirst:
+		return fmt.Errorf("%w: DateOrder is %d, which is none of its constants", battery.ErrConfig, c.DateOrder)
+	case c.Lookahead < 0:
+		return fmt.Errorf("%w: Lookahead is %d, want 0 or more", battery.ErrConfig, c.Lookahead)
+	}
+	return nil
+}

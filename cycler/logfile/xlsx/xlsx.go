@@ -1,0 +1,164 @@
+// Package xlsx lets package logfile read Excel workbooks. Import it for its
+// side effect, as with the decoders of package image:
+//
+//	import _ "github.com/battery/battery/cycler/logfile/xlsx"
+//
+// It is separate so that programs that read only text do not link a spreadsheet library.
+//
+// Cells are read as stored, not as shown, so no digits are lost to a number
+// format, and formulas give the values last saved. A workbook is held in memory,
+// and refused if it unpacks to more than 1 GiB, or to more than 250 times its size.
+package xlsx
+
+import (
+	"archive/zip"
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/xuri/excelize/v2"
+
+	"github.com/battery/battery"
+	"github.com/battery/battery/cycler/logfile/internal/table"
+)
+
+func init() { table.OpenWorkbook = open }
+
+// styledRows is how many rows of a sheet are also read as shown, to learn which columns hold times.
+const styledRows = 300
+
+func open(r io.Reader) (sheets []table.Sheet, err error) {
+	packed, err := io.ReadAll(io.LimitReader(r, maxPacked+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(packed) > maxPacked {
+		return nil, fmt.Errorf("%w: the workbook is larger than the limit of %d MiB", battery.ErrFormat, maxPacked>>20)
+	}
+	archive, err := zip.NewReader(bytes.NewReader(packed), int64(len(packed)))
+	if err != nil {
+		return nil, damaged(err)
+	}
+	if err := inspect(archive, int64(len(packed))); err != nil {
+		return nil, err
+	}
+	defer contain(&err)
+	// With these limits excelize writes no temporary files, so there is nothing to close.
+	book, err := excelize.OpenReader(bytes.NewReader(packed), excelize.Options{UnzipSizeLimit: maxUnpacked, UnzipXMLSizeLimit: maxUnpacked})
+	if err != nil {
+		return nil, damaged(err)
+	}
+	properties, err := book.GetWorkbookProps()
+	if err != nil {
+		return nil, damaged(err)
+	}
+	epoch := time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)
+	if properties.Date1904 != nil && *properties.Date1904 {
+		epoch = time.Date(1904, 1, 1, 0, 0, 0, 0, time.UTC)
+	}
+	names := book.GetSheetList()
+	if len(names) == 0 || len(names) > maxSheets {
+		return nil, fmt.Errorf("%w: the workbook has %d sheets, and the limit is from 1 to %d", battery.ErrFormat, len(names), maxSheets)
+	}
+	for _, name := range names {
+		sheets = append(sheets, table.Sheet{Name: name, Open: func() (table.Source, error) { return openSheet(book, name, epoch) }})
+	}
+	return sheets, nil
+}
+
+func damaged(cause any) error {
+	return fmt.Errorf("%w: the workbook is damaged: %.200q", battery.ErrFormat, fmt.Sprint(cause))
+}
+
+// contain turns a panic of excelize, which trusts the indices in a file, into an error.
+func contain(err *error) {
+	if cause := recover(); cause != nil {
+		*err = damaged(cause)
+	}
+}
+
+// sheet is a [table.Stream] of the rows of a worksheet.
+type sheet struct {
+	name          string
+	stored, shown *excelize.Rows
+	epoch         time.Time
+	isTime        [table.MaxColumns]bool // as of the last number seen in each column
+	seen          int                    // rows that are not blank
+	row           table.Row
+}
+
+func openSheet(book *excelize.File, name string, epoch time.Time) (_ table.Source, err error) {
+	defer contain(&err)
+	stored, storedErr := book.Rows(name)
+	shown, shownErr := book.Rows(name)
+	if err := cmp.Or(storedErr, shownErr); err != nil {
+		return nil, damaged(err)
+	}
+	return table.Replay(&sheet{name: name, stored: stored, shown: shown, epoch: epoch}), nil
+}
+
+func (s *sheet) Next() (_ *table.Row, err error) {
+	defer contain(&err)
+	for s.stored.Next() {
+		s.row.Line++
+		cells, err := s.stored.Columns(excelize.Options{RawCellValue: true})
+		if err != nil {
+			return nil, damaged(err)
+		}
+		if len(cells) > table.MaxColumns {
+			return nil, fmt.Errorf("sheet %.60q, row %d: %w", s.name, s.row.Line, table.ErrTooWide)
+		}
+		if s.seen < styledRows && s.shown.Next() {
+			if err := s.learnStyles(cells); err != nil {
+				return nil, damaged(err)
+			}
+		}
+		s.row.Cells = s.row.Cells[:0]
+		for i, cell := range cells {
+			if s.isTime[i] {
+				cell = s.timeText(cell)
+			}
+			s.row.Cells = append(s.row.Cells, table.Trim([]byte(cell)))
+		}
+		if s.row.Width() > 0 {
+			s.seen++
+			return &s.row, nil
+		}
+	}
+	return nil, io.EOF
+}
+
+// learnStyles marks the columns whose numbers are shown as times. They are stored in days.
+func (s *sheet) learnStyles(stored []string) error {
+	shown, err := s.shown.Columns(excelize.Options{})
+	for i, text := range shown[:min(len(shown), len(stored))] {
+		if _, err := strconv.ParseFloat(stored[i], 64); err == nil {
+			s.isTime[i] = strings.Contains(text, ":") || strings.Count(text, "/") == 2 || strings.Count(text, "-") == 2 && !strings.Contains(text, "E")
+		}
+	}
+	return err
+}
+
+// timeText writes a number of days as a duration or, if it is large, as a date.
+func (s *sheet) timeText(cell string) string {
+	const firstDate, lastDate = 10_000, 200_000 // in 1927 and 2447
+	const msPerDay = 86_400_000
+	days, err := strconv.ParseFloat(cell, 64)
+	if err != nil || !(days >= 0 && days < lastDate) {
+		return cell
+	}
+	ms := int64(math.Round(days * msPerDay))
+	if days < firstDate {
+		return fmt.Sprintf("%d:%02d:%02d.%03d", ms/3_600_000, ms/60_000%60, ms/1000%60, ms%1000)
+	}
+	moment := time.UnixMilli(s.epoch.UnixMilli() + ms).UTC()
+	if ms%msPerDay == 0 {
+		return moment.Format(time.DateOnly)
+	}
+	return moment.Format("2006-01-02 15:04:05.000")
+}
