@@ -38,7 +38,7 @@ func (s *signer) orient(samples []battery.Sample, b *batch) error {
 	r, first := newResponse(samples), b.records[0].at
 	if r.unsigned() {
 		return s.notes.errorAt(first, battery.ErrFormat, "the current in %s is unsigned, for the voltage both falls and rises under it, "+
-			"and no mode column gives its direction; name one, or set the sign", s.name)
+			"and no mode column gives its direction; name a mode column, or set the sign", s.name)
 	}
 	v := r.verdict()
 	switch {
@@ -154,7 +154,7 @@ func (s *signer) applyModes(samples []battery.Sample, records []record) error {
 	}
 	if v := newResponse(samples).verdict(); v.strength == sure && v.direction == charges {
 		return s.notes.errorAt(records[0].at, battery.ErrFormat,
-			"the mode column and the voltage disagree on the current sign of %s; set the sign, or name another mode column", s.name)
+			"the mode column and the voltage disagree on the current sign of %s; set the sign, or name a mode column", s.name)
 	}
 	if s.sums[label.Charging] != 0 && s.sums[label.Discharging] != 0 {
 		s.notes.once("the current in %s is unsigned; took its direction from the mode column", s.name)
