@@ -36,17 +36,17 @@ func newMender(n int) *mender {
 	return &mender{n: n, trial: make([]float64, n*n), factor: make([]float64, n*n)}
 }
 
-// mend makes the finite matrix p semi-definite. Each variance keeps its
-// magnitude; all correlations shrink by the least of 0, 1e-12, 1e-11 ... 1 that
-// suffices, which mend returns. It leaves the repaired matrix in m.trial and
-// its Cholesky factor in m.factor.
+// mend makes the finite matrix p semi-definite. A negative variance changes
+// sign and loses its correlations. The others are cut back to ±1, and all shrink
+// by the least of 0, 1e-12, 1e-11 ... 1 that suffices, which mend returns. It
+// leaves the repaired matrix in m.trial and its Cholesky factor in m.factor.
 func (m *mender) mend(p []float64) (shrink float64) {
 	n := m.n
 	for {
 		for i := range n {
 			m.trial[i*n+i] = math.Abs(p[i*n+i])
 			for j := i + 1; j < n; j++ {
-				limit := math.Sqrt(math.Abs(p[i*n+i] * p[j*n+j]))
+				limit := math.Sqrt(max(p[i*n+i], 0)) * math.Sqrt(max(p[j*n+j], 0))
 				m.trial[i*n+j] = (1 - shrink) * min(max(p[i*n+j], -limit), limit)
 			}
 		}
@@ -125,6 +125,9 @@ func (m *mender) adopt(dst, given []float64) error {
 	for i := range n {
 		for j := i + 1; j < n; j++ {
 			scale := math.Sqrt(dst[i*n+i]) * math.Sqrt(dst[j*n+j])
+			if scale < 1e-140 && math.Abs(dst[i*n+j]) < 1e-140 { // a variance may have underflowed
+				continue
+			}
 			if math.Abs(dst[i*n+j]-dst[j*n+i]) > roundingShrink*scale {
 				return fmt.Errorf("is not symmetric at (%d, %d)", i, j)
 			}

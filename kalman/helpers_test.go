@@ -3,6 +3,7 @@ package kalman_test
 import (
 	"encoding"
 	"errors"
+	"flag"
 	"math"
 	"strings"
 	"testing"
@@ -13,6 +14,8 @@ import (
 
 	"github.com/battery/battery/kalman"
 )
+
+var long = flag.Bool("long", false, "run the square-root filters for ten million steps too")
 
 var errModel = errors.New("the model refuses")
 
@@ -64,6 +67,14 @@ func (f form) mixture(t reporter, model kalman.Model[input], config kalman.Mixtu
 	made, err := kalman.NewMixture(model, config)
 	check(t, err)
 	return made
+}
+
+func (f form) smooth(t *testing.T, model kalman.Model[input], recording []kalman.Observation[input], config kalman.Config) *kalman.Smoothed {
+	t.Helper()
+	config.SquareRoot = f.squareRoot
+	smoothed, err := kalman.Smooth(t.Context(), model, recording, kalman.SmoothConfig{Config: config, Method: f.method})
+	check(t, err)
+	return smoothed
 }
 
 func eachForm(t *testing.T, test func(*testing.T, form)) {
@@ -128,4 +139,33 @@ func within(t reporter, what string, got, want, tolerance float64) float64 {
 		t.Fatalf("%s is %.12g, want %.12g within %g", what, got, want, tolerance)
 	}
 	return math.Abs(got - want)
+}
+
+// maker makes one kind of filter. A dual filter takes the last state as its parameter.
+type maker func(t reporter, model kalman.Model[input], config kalman.Config) filter
+
+// makers returns every kind of filter by name. The mixtures have three components, which stay.
+func makers() map[string]maker {
+	all := map[string]maker{}
+	for _, f := range forms {
+		all[f.name] = f.make
+		all["mixture of "+f.name] = func(t reporter, model kalman.Model[input], config kalman.Config) filter {
+			mixture := f.mixture(t, model, kalman.MixtureConfig{Config: config, MergeDistance: -1, PruneWeight: 1e-200, Power: 0.01, CorrelationTime: 3})
+			check(t, mixture.Split(0, 3))
+			return mixture
+		}
+		if !f.squareRoot {
+			all["dual "+f.name] = func(t reporter, model kalman.Model[input], config kalman.Config) filter {
+				n, _ := model.Dims()
+				return newDual(t, model, f.method, n-1, config)
+			}
+		}
+	}
+	return all
+}
+
+func eachFilter(t *testing.T, test func(*testing.T, maker)) {
+	for name, build := range makers() {
+		t.Run(name, func(t *testing.T) { test(t, build) })
+	}
 }

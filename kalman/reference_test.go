@@ -66,10 +66,7 @@ func (r reference) recording() []kalman.Observation[input] {
 // compare filters and smooths the run, and returns the worst difference.
 func (r reference) compare(t *testing.T, f form, model kalman.Model[input], tolerance float64) (worst float64) {
 	n, recording := len(r.X0), r.recording()
-	config := kalman.SmoothConfig{Config: r.config(), Method: f.method}
-	config.SquareRoot = f.squareRoot
-	smoothed, err := kalman.Smooth(t.Context(), model, recording, config)
-	check(t, err)
+	smoothed := f.smooth(t, model, recording, r.config())
 	worst = within(t, "the total log-likelihood", smoothed.LogLikelihood, r.Loglik, tolerance)
 
 	filter := f.make(t, model, r.config())

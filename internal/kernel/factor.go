@@ -7,6 +7,8 @@ const (
 	zeroPivot = 1e-15
 	// A correlation matrix within slack of semi-definite counts as such.
 	slack = 1e-10
+	// A variance that has decayed below underflow has lost its digits, and counts as zero.
+	underflow = 1e-290
 )
 
 // Cholesky writes the upper triangular U with U' U = A to dst, reading the
@@ -24,15 +26,15 @@ func Cholesky(dst, a []float64, n int) bool {
 				axpy(row, -above[0], above)
 			}
 		}
-		switch pivot := row[0]; {
-		case pivot > zeroPivot*math.Abs(variance):
+		switch pivot, allowance := row[0], slack*variance+underflow; {
+		case pivot > zeroPivot*math.Abs(variance)+underflow:
 			root := math.Sqrt(pivot)
 			for j := range row {
 				row[j] /= root
 			}
-		case pivot >= -slack*variance && variance <= math.MaxFloat64:
+		case pivot >= -allowance && variance <= math.MaxFloat64:
 			for j := 1; j < len(row); j++ {
-				if !(row[j]*row[j] <= slack*variance*a[(i+j)*(n+1)]) {
+				if !(row[j]*row[j] <= allowance*a[(i+j)*(n+1)]) {
 					return false
 				}
 			}

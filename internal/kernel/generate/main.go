@@ -25,7 +25,7 @@ var kernels = []kernel{
 	{"AddNoise", "noise", "(dst *Gaussian, q []float64) bool", 10, addNoise},
 	{"Correct", "correct", "(dst, src *Gaussian, h []float64, residual, r float64) (float64, bool)", 10, correct},
 	{"Scatter", "scatter", "(points, factor []float64, src *Gaussian, reach float64) bool", 10, scatter},
-	{"Gather", "gather", "(dst *Gaussian, images, q []float64, weight, excess float64) bool", 10, gather},
+	{"Gather", "gather", "(dst *Gaussian, images, q []float64, weight, excess float64) bool", 9, gather},
 	{"Condition", "condition", "(dst, src *Gaussian, factor, slopes []float64, residual, s float64) bool", 10, condition},
 }
 
