@@ -170,6 +170,9 @@ func (d *Dual[U]) conclude(prior *dualBelief, y []float64, u U) (Innovation, err
 // NoiseScale is as for an [EKF].
 func (d *Dual[U]) NoiseScale(output int) float64 { return d.learner.factor(output) }
 
+// Outliers is as for an [EKF].
+func (d *Dual[U]) Outliers() int { return d.run }
+
 // State copies out the mean of the whole state, and its covariance or the
 // diagonal of that. Nil is skipped.
 func (d *Dual[U]) State(mean, covariance []float64) {

@@ -1,6 +1,9 @@
 package kalman
 
-import "github.com/battery/battery/internal/snapshot"
+import (
+	"github.com/battery/battery/internal/kernel"
+	"github.com/battery/battery/internal/snapshot"
+)
 
 // Filter estimates the state of a [Model]. A method that returns an error has
 // changed nothing. No method allocates, and none keeps an argument. A filter
@@ -40,6 +43,26 @@ func NewEKF[U any](model Model[U], config Config) (*EKF[U], error) {
 		return nil, err
 	}
 	return f, nil
+}
+
+// Resume takes back what State, with a whole covariance, and Outliers gave, so
+// that one filter can serve many systems in turn. It is cheaper than SetState,
+// as it does not check that the covariance is definite. Without SquareRoot or
+// NoiseMemory the filter then continues bit for bit.
+func (f *EKF[U]) Resume(mean, covariance []float64, outliers int) error {
+	const place = "Resume"
+	if err := f.checkState(place, &belief{Mean: mean, Covariance: covariance}); err != nil {
+		return err
+	}
+	if outliers < 0 {
+		return dataError(place, "outliers is %d", outliers)
+	}
+	copy(f.present().Mean, mean)
+	copy(f.whole, covariance)
+	kernel.Mirror(f.whole, f.n)
+	f.setCovariance(f.present(), f.whole)
+	f.run, f.unreported = outliers, false
+	return nil
 }
 
 // UKF is the unscented Kalman filter. It draws its sigma points afresh for
@@ -136,6 +159,10 @@ func (f *single[U]) SetState(mean, covariance []float64) error {
 // NoiseScale returns the factor learnt on the variance of an output's
 // measurement noise. It is 1 without [Config].NoiseMemory.
 func (f *single[U]) NoiseScale(output int) float64 { return f.learner.factor(output) }
+
+// Outliers returns how many measurements in a row, up to [Config].GateLimit,
+// have lain outside the gate.
+func (f *single[U]) Outliers() int { return f.run }
 
 func (f *single[U]) kind() string {
 	if f.method == Unscented {

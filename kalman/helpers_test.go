@@ -31,6 +31,7 @@ type filter interface {
 	encoding.BinaryMarshaler
 	encoding.BinaryUnmarshaler
 	NoiseScale(output int) float64
+	Outliers() int
 }
 
 // form is one of the four single filters.

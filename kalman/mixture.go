@@ -136,6 +136,9 @@ func (f *Mixture[U]) Len() int { return max(len(f.components), 1) }
 // NoiseScale is as for an [EKF]. The components share it.
 func (f *Mixture[U]) NoiseScale(output int) float64 { return f.one.NoiseScale(output) }
 
+// Outliers is as for an [EKF].
+func (f *Mixture[U]) Outliers() int { return f.one.run }
+
 // Predict advances every component by dt, over which u acted.
 func (f *Mixture[U]) Predict(u U, dt float64) error {
 	if len(f.components) == 0 {

@@ -46,7 +46,7 @@ type Smoothed struct {
 // backward pass steps the model again, so the model's results must depend on its
 // arguments alone.
 func Smooth[U any](ctx context.Context, model Model[U], recording []Observation[U], config SmoothConfig) (*Smoothed, error) {
-	s := &smoother[U]{recording: recording, progress: config.Progress}
+	s := &smoother[U]{recording: recording, progress: config.Progress, total: 2*len(recording) - 1}
 	if err := s.init(model, config.Method, config.Config); err != nil {
 		return nil, err
 	}
@@ -57,25 +57,54 @@ func Smooth[U any](ctx context.Context, model Model[U], recording []Observation[
 	if err := s.backward(ctx, result.States); err != nil {
 		return nil, err
 	}
-	if config.Progress != nil {
-		config.Progress(1)
-	}
 	return result, nil
+}
+
+// SmoothBack is the backward pass of [Smooth] alone, for estimates that the
+// caller has filtered, with a [Mixture] for instance. states[k] is the filter's
+// State after recording[k], and is overwritten by the smoothed estimate. Only
+// the process noise, Method, SigmaPoints and Progress of config are used, and no
+// Output. If the model fails or ctx ends, the later states are already smoothed.
+func SmoothBack[U any](ctx context.Context, model Model[U], recording []Observation[U], states []Gaussian, config SmoothConfig) error {
+	const place = "SmoothBack"
+	used := Config{ProcessNoise: config.ProcessNoise, ProcessNoiseRate: config.ProcessNoiseRate, SigmaPoints: config.SigmaPoints}
+	if model != nil {
+		_, outputs := model.Dims()
+		used.MeasurementNoise = make([]float64, min(max(outputs, 0), maxDimension))
+	}
+	s := &smoother[U]{recording: recording, progress: config.Progress, total: len(recording) - 1}
+	if err := s.init(model, config.Method, used); err != nil {
+		return err
+	}
+	if len(states) != len(recording) {
+		return dataError(place, "there are %d states for %d observations", len(states), len(recording))
+	}
+	for k := range states {
+		if err := s.checkState(place, (*belief)(&states[k])); err != nil {
+			return atObservation(k, err)
+		}
+		if dt := recording[k].Elapsed; !finiteNonNegative(dt) {
+			return atObservation(k, stepError(dt))
+		}
+	}
+	return s.backward(ctx, states)
 }
 
 type smoother[U any] struct {
 	single[U]
 	recording []Observation[U]
 	progress  func(float64)
+	// done counts the steps of both passes, of total.
+	done, total int
 }
 
-// checkpoint reports progress and cancellation. Each pass counts every observation once.
-func (s *smoother[U]) checkpoint(ctx context.Context, done int) error {
-	if done%256 != 0 {
+// checkpoint counts a step, and now and then reports progress and cancellation.
+func (s *smoother[U]) checkpoint(ctx context.Context) error {
+	if s.done++; s.done%256 != 1 && s.done != s.total {
 		return nil
 	}
 	if s.progress != nil {
-		s.progress(float64(done) / float64(2*len(s.recording)))
+		s.progress(float64(s.done) / float64(s.total))
 	}
 	return ctx.Err()
 }
@@ -85,7 +114,7 @@ func atObservation(k int, err error) error { return fmt.Errorf("%w, at observati
 // forward stores the filtered beliefs, in the filter's own form.
 func (s *smoother[U]) forward(ctx context.Context, result *Smoothed) error {
 	for k, o := range s.recording {
-		if err := s.checkpoint(ctx, k); err != nil {
+		if err := s.checkpoint(ctx); err != nil {
 			return err
 		}
 		innovation, err := s.Step(o.Output, o.Input, o.Elapsed)
@@ -122,10 +151,10 @@ func (s *smoother[U]) backward(ctx context.Context, states []Gaussian) error {
 	n, last := s.n, len(states)-1
 	joint, gap := newArray(n, n), make([]float64, n)
 	factor, gain, rows := make([]float64, n*n), make([]float64, n*n), make([]float64, n*n)
-	smoothedFactor := slices.Clone(s.directionsOf(s.present()))
-	s.State(nil, states[last].Covariance)
+	smoothedFactor := slices.Clone(s.directionsOf((*belief)(&states[last])))
+	copy(states[last].Covariance, s.covarianceOf((*belief)(&states[last])))
 	for k := last - 1; k >= 0; k-- {
-		if err := s.checkpoint(ctx, 2*len(states)-1-k); err != nil {
+		if err := s.checkpoint(ctx); err != nil {
 			return err
 		}
 		b, o := (*belief)(&states[k]), s.recording[k+1]

@@ -85,3 +85,22 @@ func TestSmoothingReportsProgressAndFailure(t *testing.T) {
 		t.Errorf("no observations give %v", empty)
 	}
 }
+
+func TestSmoothBackCompletesAFiltersRecord(t *testing.T) {
+	var r reference
+	load(t, "pendulum_ukf", &r)
+	model, recording, config := pendulum{9.81, 0.5}, r.recording(), kalman.SmoothConfig{Config: r.config(), Method: kalman.Unscented}
+	config.MeasurementNoise = nil
+	states := make([]kalman.Gaussian, len(recording))
+	for k, s := range r.Steps {
+		states[k] = kalman.Gaussian{Mean: s.X, Covariance: s.P}
+	}
+	wantError(t, kalman.SmoothBack[input](t.Context(), model, recording, states[1:], config), kalman.ErrData, "observations")
+	states[2].Covariance[0] *= -1
+	wantError(t, kalman.SmoothBack[input](t.Context(), model, recording, states, config), kalman.ErrData, "at observation 2")
+	states[2].Covariance[0] *= -1
+	check(t, kalman.SmoothBack[input](t.Context(), model, recording, states, config))
+	for k, s := range r.Steps {
+		nearGaussian(t, fmt.Sprint("step ", k), states[k], kalman.Gaussian{Mean: s.XSmooth, Covariance: s.PSmooth}, 1e-9)
+	}
+}

@@ -74,6 +74,26 @@ func TestForeignSnapshotsAreRefused(t *testing.T) {
 	}
 }
 
+func TestOneEKFServesManySystems(t *testing.T) {
+	config := circuitConfig()
+	config.Gate, config.GateLimit = 3, 2
+	shared, err := kalman.NewEKF[input](circuit{}, config)
+	check(t, err)
+	own := []filter{plainEKF.make(t, circuit{}, config), plainEKF.make(t, circuit{}, config)}
+	for k := range 40 {
+		f, y := own[k%2], 3.8+0.1*float64(k%2*(k/10))
+		g := stateOf(f, 3)
+		check(t, shared.Resume(g.Mean, g.Covariance, f.Outliers()))
+		wantError(t, shared.Resume(g.Mean, g.Covariance, -1), kalman.ErrData, "outliers")
+		wantError(t, shared.Resume(g.Mean, g.Mean, 0), kalman.ErrData, "entries")
+		step(t, f, pulse(k), 1, y)
+		step(t, shared, pulse(k), 1, y)
+		if !bytes.Equal(snapshotOf(t, shared), snapshotOf(t, f)) {
+			t.Fatalf("they part at step %d", k)
+		}
+	}
+}
+
 // frozen names the stored sample of each format. Each is its filter after frozenRun.
 var frozen = map[string]string{"ekf": "EKF", "ukf": "square-root UKF", "mixture": "mixture of EKF", "dual": "dual EKF"}
 

@@ -142,6 +142,19 @@ func (s *system[U]) adoptMean(place string, dst, mean []float64) error {
 	return nil
 }
 
+// checkState makes the cheap checks of a state that a filter gave out earlier.
+func (s *system[U]) checkState(place string, b *belief) error {
+	switch {
+	case len(b.Mean) != s.n || len(b.Covariance) != s.n*s.n:
+		return dataError(place, "the mean and the covariance have %d and %d entries, want %d and %d", len(b.Mean), len(b.Covariance), s.n, s.n*s.n)
+	case !kernel.Sound(b):
+		return dataError(place, "the state is not finite, or has a negative variance")
+	case s.bounds.violated(b.Mean):
+		return dataError(place, "the mean is outside the model's bounds")
+	}
+	return nil
+}
+
 // checkDestinations panics unless each is nil or of the size that State fills.
 func (s *system[U]) checkDestinations(mean, covariance []float64) {
 	if mean != nil && len(mean) != s.n || covariance != nil && len(covariance) != s.n && len(covariance) != s.n*s.n {

@@ -27,8 +27,13 @@ func TestTheGateIgnoresSpikesButNotAShift(t *testing.T) {
 		}
 
 		var gated []bool
+		var outliers []int
 		for _, y := range []float64{9, 9, nan, 9, 9, 9, 9} {
 			gated = append(gated, step(t, f, nil, 1, y).Gated())
+			outliers = append(outliers, f.Outliers())
+		}
+		if diff := cmp.Diff([]int{1, 2, 2, 3, 3, 3, 0}, outliers); diff != "" {
+			t.Errorf("outliers in a row (-want +got):\n%s", diff)
 		}
 		if diff := cmp.Diff([]bool{true, true, false, true, false, false, false}, gated); diff != "" {
 			t.Errorf("gated after a shift (-want +got):\n%s", diff)
@@ -106,7 +111,8 @@ func TestIterationsFindTheMode(t *testing.T) {
 		output := make([]float64, 2)
 		check(t, model.Output(output, x, nil))
 		for i := range 2 {
-			cost += math.Pow(x[i]-config.Mean[i], 2)/0.5 + math.Pow(y[i]-output[i], 2)/0.01
+			move, residual := x[i]-config.Mean[i], y[i]-output[i]
+			cost += move*move/0.5 + residual*residual/0.01
 		}
 		return cost
 	}}, config.Mean, nil, nil)
