@@ -8,7 +8,8 @@ type Cell interface {
 	// Try returns the sample that the cell would show after dt seconds of
 	// constant input, without moving it. With dt = 0 it gives the instant
 	// response. An error that matches [battery.ErrInfeasible] means that the
-	// cell cannot go so far; a shorter step may succeed.
+	// cell cannot go so far. After that or [battery.ErrNumerics], a run tries
+	// shorter steps.
 	Try(in battery.Input, dt float64) (battery.Sample, error)
 	// Accept moves the cell to the end of the last try, which must have succeeded.
 	Accept()

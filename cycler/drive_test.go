@@ -99,6 +99,21 @@ func TestLimitNearTheEdgeOfTheFeasible(t *testing.T) {
 	}
 }
 
+// timidCell cannot solve a long step.
+type timidCell struct{ *testCell }
+
+func (c timidCell) Try(in battery.Input, dt float64) (battery.Sample, error) {
+	if dt > 50 {
+		return battery.Sample{}, battery.ErrNumerics
+	}
+	return c.testCell.Try(in, dt)
+}
+
+func TestFailedStridesAreShortened(t *testing.T) {
+	ends := runEnds(t, timidCell{newCell(1)}, parse(t, "Discharge at 1C until 3.2 V; Rest for 1 h"), math.Inf(1))
+	near(t, "time", ends[1].Time, 6300, 1e-4)
+}
+
 func TestSinglePrecisionCell(t *testing.T) {
 	protocol := parse(t, "Discharge at 6 W until 3 V; Charge at 1C until 4.2 V; Hold at 4.2 V until C/20")
 	single := newCurvedCell(0.8)

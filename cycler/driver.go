@@ -11,7 +11,7 @@ import (
 
 const (
 	timeResolution = 1e-6 // s, to which the edge of the feasible and jumps are found
-	seekingStride  = 600  // s, the first stride towards a limit when rows are further apart
+	seekingStride  = 600  // s, the stride towards a limit when rows are further apart
 	strideGrowth   = 1.5
 	maxStrides     = 200_000 // between two rows
 	pollStrides    = 16      // between looks at the context
@@ -159,7 +159,7 @@ func (d *driver) advance(span float64) (met int, err error) {
 			t, err = d.locate(t)
 		}
 		if err != nil {
-			if dt <= timeResolution || !errors.Is(err, battery.ErrInfeasible) {
+			if dt <= timeResolution || !tooFar(err) {
 				return 0, err
 			}
 			d.stride = dt / 2
@@ -170,10 +170,23 @@ func (d *driver) advance(span float64) (met int, err error) {
 			return t.met, nil
 		}
 		if !d.searched {
-			d.stride *= strideGrowth
+			d.lengthen()
 		}
 	}
 	return 0, fmt.Errorf("%w: %d strides covered only %g s", battery.ErrNumerics, maxStrides, d.covered)
+}
+
+// tooFar reports whether a try that failed with err might succeed if it asked for less.
+func tooFar(err error) bool {
+	return errors.Is(err, battery.ErrInfeasible) || errors.Is(err, battery.ErrNumerics)
+}
+
+// lengthen lets the stride grow, but not so far that it would carry the cell
+// deep past a limit, where models are slow or fail.
+func (d *driver) lengthen() {
+	if d.stride *= strideGrowth; len(d.limits) > 0 {
+		d.stride = min(d.stride, max(seekingStride, d.covered/20))
+	}
 }
 
 // pace sets the next stride from how much a searched current changed in t,

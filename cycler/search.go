@@ -2,7 +2,6 @@ package cycler
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
 
@@ -37,7 +36,7 @@ func (d *driver) search(dt float64) (battery.Sample, error) {
 	for tries := range maxSearchTries {
 		s, err := d.cell.Try(battery.Input{Current: current, Temperature: d.temperature}, dt)
 		if err != nil {
-			if !errors.Is(err, battery.ErrInfeasible) || current == last.Current {
+			if !tooFar(err) || current == last.Current {
 				return s, err
 			}
 			if refusal = err; current > last.Current {
