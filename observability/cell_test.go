@@ -255,3 +255,23 @@ func TestDependenceOnSmoothing(t *testing.T) {
 		}
 	}
 }
+
+// At a constant current, a bias is the same as a change of capacity and
+// resistance together. With nine states some weights are barely determined, and
+// still the direction must leave every Lie derivative alone.
+func TestDirectionsOfALargeCellAreNull(t *testing.T) {
+	p := richCircuit()
+	p.OCV = aircraft(t).Parameters().OCV
+	system := cellSystem(t, newCell(t, p), CellConfig{Capacity: true, Resistance: true, CurrentBias: true, VoltageBias: true})
+	for soc := 0.003; soc < 1; soc += 0.01 {
+		got, _ := analyze(t, system, 0, Point{State: []float64{soc, 0.01, 0.01, 0.01, 0.1, 2.5, 1, 0, 0}, Input: [][]float64{{2.5}}})
+		if fmt.Sprint(got.Unobservable) != "[0.004 v1 + 0.004 v2 + 0.004 v3 + capacity - 0.4 resistance - current bias]" {
+			t.Fatalf("SOC %g: unobservable %q", soc, got.Unobservable)
+		}
+		for row := range slices.Chunk(got.Matrix, 9) {
+			if change := floats.Dot(row, got.Unobservable[0].Weights); !(math.Abs(change) < 1e-10*floats.Norm(row, 2)) {
+				t.Fatalf("SOC %g: %v changes the row %g by %g", soc, got.Unobservable[0], row, change)
+			}
+		}
+	}
+}

@@ -36,7 +36,8 @@ type Flatness struct {
 	Points []FlatnessPoint
 	Bands  []FlatnessBand
 	// Weakest are the ranges where the voltage tells least: the runs of bands
-	// whose slope is at most twice the flattest band's.
+	// whose slope is, in dB, nearer the flattest band's than the median band's,
+	// or within 2 dB of the flattest.
 	Weakest []Range
 }
 
@@ -241,11 +242,17 @@ func medianBands(trials [][]FlatnessBand) []FlatnessBand {
 }
 
 func weakest(bands []FlatnessBand) []Range {
-	flattest := slices.MinFunc(bands, func(a, b FlatnessBand) int { return cmp.Compare(a.Slope, b.Slope) })
+	slopes := make([]float64, len(bands))
+	for i, band := range bands {
+		slopes[i] = band.Slope
+	}
+	slices.Sort(slopes)
+	flattest, median := slopes[0], stat.Quantile(0.5, stat.Empirical, slopes, nil)
+	limit := max(math.Sqrt(flattest*median), 1.25*flattest)
 	var ranges []Range
 	for _, band := range bands {
 		switch last := len(ranges) - 1; {
-		case band.Slope > 2*flattest.Slope:
+		case band.Slope > limit:
 		case last >= 0 && ranges[last].To == band.From:
 			ranges[last].To = band.To
 		default:

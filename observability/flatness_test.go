@@ -29,10 +29,10 @@ func flatness(t *testing.T, cell *ecm.Cell, config FlatnessConfig) observability
 }
 
 func TestAircraftCellIsWeakestOnItsPlateaus(t *testing.T) {
-	for _, celsius := range []float64{10, 25, 45} {
+	for celsius, want := range map[float64]string{10: "[{0.4 0.6} {0.8 0.9}]", 25: "[{0.4 0.6} {0.8 0.9}]", 45: "[{0.4 0.7} {0.8 0.9}]"} {
 		f := flatness(t, aircraft(t), FlatnessConfig{Cell: CellConfig{Temperature: battery.Celsius(celsius)}})
 		t.Logf("%g °C: weakest %v, bands %.3f", celsius, f.Weakest, f.Bands)
-		if got := fmt.Sprint(f.Weakest); got != "[{0.4 0.6} {0.8 0.9}]" {
+		if got := fmt.Sprint(f.Weakest); got != want {
 			t.Errorf("%g °C: the weakest ranges are %s", celsius, got)
 		}
 		for name, weakness := range map[string]func(Band) float64{
@@ -121,7 +121,7 @@ func TestFlatnessOfAwkwardCells(t *testing.T) {
 		"level":  {newCell(t, level), "[{0.1 0.9}]", false},
 		"twins":  {newCell(t, twins), "[{0 1}]", false},
 		"bare":   {newCell(t, bare), "[{0 1}]", true},
-		"fitted": {newCell(t, richCircuit()), "[{0.2 0.7}]", true},
+		"fitted": {newCell(t, richCircuit()), "[{0.3 0.6}]", true},
 		"pack":   {pack, "[{0.4 0.6} {0.8 0.9}]", true},
 	} {
 		f := flatness(t, test.cell, FlatnessConfig{Trials: 3})

@@ -9,15 +9,16 @@ import "math"
 // Thresholds on singular values fail here even after equilibration: entry
 // (k, j) goes as the k-th power of state j's rate, and rates span decades.
 type eliminator struct {
-	matrix        []rounded
+	original      []rounded
+	matrix        []rounded // the working copy
 	width, rank   int
 	rows, columns []int // permutations, the pivots first
 	matcher       matcher
 }
 
-// reduce overwrites matrix, which has width columns, and returns its rank.
+// reduce returns the rank of matrix, which has width columns.
 func (e *eliminator) reduce(matrix []rounded, width int) int {
-	e.matrix, e.width = matrix, width
+	e.original, e.matrix, e.width = matrix, append(e.matrix[:0], matrix...), width
 	e.rows, e.columns = identity(e.rows, len(matrix)/width), identity(e.columns, width)
 	for e.rank = 0; e.rank < min(len(e.rows), width) && e.choosePivot(); e.rank++ {
 		pivotRow, pivotColumn := e.row(e.rank), e.columns[e.rank]
@@ -80,28 +81,6 @@ func moveToFront(list []int, i int) {
 	moved := list[i]
 	copy(list[1:], list[:i])
 	list[0] = moved
-}
-
-// nullSpace returns a vector for each column without a pivot. Entries that are
-// only rounding error are zero.
-func (e *eliminator) nullSpace() [][]float64 {
-	var basis [][]float64
-	for _, free := range e.columns[e.rank:] {
-		solution, vector := make([]rounded, e.width), make([]float64, e.width)
-		solution[free], vector[free] = given(1), 1
-		for i := e.rank - 1; i >= 0; i-- {
-			row, column := e.row(i), e.columns[i]
-			var sum rounded
-			for _, j := range e.columns[i+1:] {
-				sum.addProduct(-1, row[j], solution[j])
-			}
-			if solution[column] = sum.over(row[column]); sum.significant() {
-				vector[column] = solution[column].value
-			}
-		}
-		basis = append(basis, vector)
-	}
-	return basis
 }
 
 func identity(buffer []int, n int) []int {

@@ -7,7 +7,7 @@ const (
 
 	// margin is how many times its estimated rounding error a number must be
 	// to count as other than zero.
-	margin = 16
+	margin = 4
 )
 
 // rounded is a computed number with an estimate of its rounding error, which
