@@ -57,8 +57,8 @@ func newCourse(state []float64) course {
 // if it has them, and finite differences otherwise.
 func NewExperiment[U any](model kalman.Model[U], config ExperimentConfig) (*Experiment[U], error) {
 	const maxSize = 4096
-	if model == nil {
-		return nil, invalid("the model is nil")
+	if funcs, ok := model.(kalman.Funcs[U]); model == nil || ok && (funcs.StepFunc == nil || funcs.OutputFunc == nil) {
+		return nil, invalid("the model or one of its functions is nil")
 	}
 	n, m := model.Dims()
 	if min(n, m) < 1 || max(n, m) > maxSize {

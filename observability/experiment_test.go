@@ -253,6 +253,8 @@ func TestInvalidExperiments(t *testing.T) {
 	}
 	_, err := observability.NewExperiment[int](nil, ExperimentConfig{})
 	wantError(t, err, battery.ErrConfig, "nil")
+	_, err = observability.NewExperiment(kalman.Funcs[int]{States: 1, Outputs: 1}, ExperimentConfig{})
+	wantError(t, err, battery.ErrConfig, "nil")
 }
 
 func TestExperimentStepsWithoutAllocating(t *testing.T) {

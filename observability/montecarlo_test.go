@@ -6,8 +6,11 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/battery/battery"
 	"github.com/battery/battery/ecm"
+	"github.com/battery/battery/internal/kernel"
 	"github.com/battery/battery/kalman"
 )
 
@@ -23,8 +26,16 @@ type silent struct {
 func errorOverBound(t *testing.T, model kalman.Model[battery.Input], config ExperimentConfig, inputs []battery.Input, dt float64, runs int) []float64 {
 	bound := run(t, model, config, inputs, dt).Bound()
 	random := rand.New(rand.NewPCG(1, 1))
-	disturb := func(x, variances []float64) []float64 {
-		for i, variance := range variances {
+	disturb := func(x, covariance []float64) []float64 {
+		if len(covariance) > len(x) {
+			factor := make([]float64, len(covariance))
+			kernel.Cholesky(factor, covariance, len(x))
+			for row := range slices.Chunk(factor, len(x)) {
+				floats.AddScaled(x, random.NormFloat64(), row)
+			}
+			return x
+		}
+		for i, variance := range covariance {
 			x[i] += math.Sqrt(variance) * random.NormFloat64()
 		}
 		return x

@@ -34,43 +34,71 @@ func (e *eliminator) solve(free int) []rounded {
 
 // simplify leaves out the weights that are only rounding error. It cannot just
 // zero the doubtful ones: their errors offset each other, and some may be real.
-// So it finds how many of the most doubtful the matrix can lose and stay singular.
+// So it drops as many of the slightest as leaves the rest of the matrix singular.
 func (e *eliminator) simplify(vector []rounded, free int) []float64 {
 	weights := make([]float64, e.width)
-	var support []int // the most doubtful first
-	var doubtful int
+	var doubtful []int
 	for j, weight := range vector {
-		if weights[j] = weight.value; weight.value != 0 {
-			support = append(support, j)
-			if !weight.significant() {
-				doubtful++
-			}
+		if weights[j] = weight.value; weight.value != 0 && !weight.significant() {
+			doubtful = append(doubtful, j)
 		}
 	}
-	sureness := func(j int) float64 { return math.Abs(vector[j].value) / vector[j].noise }
-	slices.SortFunc(support, func(i, j int) int { return cmp.Compare(sureness(i), sureness(j)) })
-
-	sort.Search(doubtful, func(last int) (tooMany bool) {
-		kept := support[last+1:]
-		var matrix []rounded
-		for row := range slices.Chunk(e.original, e.width) {
-			for _, j := range kept {
-				matrix = append(matrix, row[j])
-			}
+	shares := e.shares(weights)
+	slices.SortFunc(doubtful, func(i, j int) int { return cmp.Compare(shares[i], shares[j]) })
+	var simplest []rounded
+	sort.Search(len(doubtful), func(last int) (tooMany bool) {
+		simpler := e.without(weights, doubtful[:last+1], free)
+		if simpler != nil {
+			simplest = simpler
 		}
-		var part eliminator
-		if part.reduce(matrix, len(kept)) != len(kept)-1 {
-			return true
-		}
-		simpler := part.solve(part.columns[part.rank])
-		if simpler[slices.Index(kept, free)].value == 0 {
-			return true
-		}
-		clear(weights)
-		for k, j := range kept {
-			weights[j] = simpler[k].value
-		}
-		return false
+		return simpler == nil
 	})
+	if simplest != nil { // it is known better, and may show more to drop
+		return e.simplify(simplest, free)
+	}
 	return weights
+}
+
+// shares returns the largest part that each weight plays in any row's sum, in any units.
+func (e *eliminator) shares(weights []float64) []float64 {
+	shares := make([]float64, e.width)
+	for row := range slices.Chunk(e.original, e.width) {
+		total := math.SmallestNonzeroFloat64
+		for j, weight := range weights {
+			total += math.Abs(weight * row[j].value)
+		}
+		for j, weight := range weights {
+			shares[j] = max(shares[j], math.Abs(weight*row[j].value)/total)
+		}
+	}
+	return shares
+}
+
+// without finds a null vector again with the given columns left out, or returns nil.
+func (e *eliminator) without(weights []float64, columns []int, free int) []rounded {
+	var kept []int
+	for j, weight := range weights {
+		if weight != 0 && !slices.Contains(columns, j) {
+			kept = append(kept, j)
+		}
+	}
+	var matrix []rounded
+	for row := range slices.Chunk(e.original, e.width) {
+		for _, j := range kept {
+			matrix = append(matrix, row[j])
+		}
+	}
+	var part eliminator
+	if part.reduce(matrix, len(kept)) != len(kept)-1 {
+		return nil
+	}
+	simpler := part.solve(part.columns[part.rank])
+	if simpler[slices.Index(kept, free)].value == 0 {
+		return nil
+	}
+	vector := make([]rounded, e.width)
+	for k, j := range kept {
+		vector[j] = simpler[k]
+	}
+	return vector
 }
