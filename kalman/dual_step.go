@@ -21,6 +21,7 @@ func (d *Dual[U]) predict(dst *dualBelief, u U, dt float64) error {
 	if d.method == Extended {
 		err = d.predictExtended(dst, src, u, dt)
 	} else {
+		d.repaired = !d.factorize(src)
 		err = d.predictUnscented(dst, src, u, dt)
 	}
 	if err != nil {
@@ -77,17 +78,19 @@ func (d *Dual[U]) predictUnscented(dst, src *dualBelief, u U, dt float64) error 
 	return nil
 }
 
+// factorize prepares the sigma points of b. If a covariance is not definite,
+// they are those of a repaired copy.
+func (d *Dual[U]) factorize(b *dualBelief) (definite bool) {
+	statesRepaired := d.states.mender.factorize(d.states.factor, b.states.Covariance)
+	parametersRepaired := d.parameters.mender.factorize(d.parameters.factor, b.parameters.Covariance)
+	return !statesRepaired && !parametersRepaired
+}
+
 // carry takes both sets of sigma points through g. The states' points hold θ
 // fixed; each of the parameters' points shifts the states by Ψ times its offset.
 // It writes the mean of g, and all of its covariance that is not linear in θ.
 func (d *Dual[U]) carry(mean, covariance []float64, ofStates, ofParameters *image, b *dualBelief, g function) error {
 	n, nx, np, states, parameters := d.n, d.nx, d.np, &d.states, &d.parameters
-	if states.mender.factorize(states.factor, b.states.Covariance) {
-		d.repaired = true
-	}
-	if parameters.mender.factorize(parameters.factor, b.parameters.Covariance) {
-		d.repaired = true
-	}
 	for i := range nx {
 		copy(states.directions[i*n:], states.factor[i*nx:][:nx])
 	}
@@ -146,6 +149,9 @@ func (d *Dual[U]) innovate(src *dualBelief, y []float64, u U) (definite bool, er
 	if d.method == Extended {
 		err = d.expectExtended(src, u)
 	} else {
+		if !d.factorize(src) {
+			return false, nil
+		}
 		err = d.expectUnscented(src, u)
 	}
 	if err != nil {

@@ -79,15 +79,13 @@ func (e *engine[U]) setCovariance(b *belief, p []float64) {
 	}
 }
 
-// directionsOf returns the Cholesky factor of b's covariance, valid until the next call.
-func (e *engine[U]) directionsOf(b *belief) []float64 {
+// directionsOf returns the Cholesky factor of b's covariance, valid until the
+// next call. If that is not definite, the factor is of a repaired copy.
+func (e *engine[U]) directionsOf(b *belief) (directions []float64, definite bool) {
 	if e.config.SquareRoot {
-		return b.Covariance
+		return b.Covariance, true
 	}
-	if e.mender.factorize(e.directions, b.Covariance) {
-		e.repaired = true
-	}
-	return e.directions
+	return e.directions, !e.mender.factorize(e.directions, b.Covariance)
 }
 
 // export copies b out, as [Filter.State] does.

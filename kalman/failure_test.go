@@ -136,24 +136,31 @@ func TestLostDefinitenessIsRepairedAndReported(t *testing.T) {
 	}
 }
 
-// draining takes more variance from the state than it has.
-type draining struct{ linear }
+// draining correlates its first two states beyond 1. With a loss, it also takes
+// more variance from the first than that has.
+type draining struct {
+	linear
+	loss float64
+}
 
-func (draining) AddProcessNoise(q, _ []float64, _ input, dt float64) {
-	q[0] -= 5 * dt
-	q[1] += 9 * dt
-	q[2] += 9 * dt
+func (d draining) AddProcessNoise(q, _ []float64, _ input, dt float64) {
+	q[0] -= d.loss * dt
+	q[1] -= 9 * dt
+	q[d.n] -= 9 * dt
 }
 
 var pair = linear{2, []float64{1, 0, 0, 1}, []float64{1, 1}}
 
 func TestEveryFilterRepairs(t *testing.T) {
+	triple := linear{3, []float64{1, 0, 0, 0, 1, 0, 0, 0, 1}, []float64{1, 1, 1}}
 	eachFilter(t, func(t *testing.T, build maker) {
-		f := build(t, draining{pair}, kalman.Config{MeasurementNoise: []float64{1}})
-		if !step(t, f, nil, 1, 0.3).Repaired() {
-			t.Error("no repair is reported")
+		for _, loss := range []float64{0, 5} {
+			f := build(t, draining{triple, loss}, unitNoise)
+			if !step(t, f, nil, 1, 0.3).Repaired() {
+				t.Errorf("with a loss of %g no repair is reported", loss)
+			}
+			wantCovariance(t, stateOf(f, 3), -1e-15)
 		}
-		wantCovariance(t, stateOf(f, 2), -1e-15)
 	})
 }
 

@@ -45,7 +45,9 @@ func (e *engine[U]) predict(dst, src *belief, u U, dt float64) (err error) {
 // predictByImage is the prediction of the filters that need a factor.
 func (e *engine[U]) predictByImage(dst, src *belief, q []float64, u U, dt float64) (sound bool, err error) {
 	im := &e.stepImage
-	if err := e.carryStep(src, e.directionsOf(src), u, dt); err != nil {
+	directions, definite := e.directionsOf(src)
+	e.repaired = e.repaired || !definite
+	if err := e.carryStep(src, directions, u, dt); err != nil {
 		return false, err
 	}
 	copy(dst.Mean, im.mean)

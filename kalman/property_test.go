@@ -97,6 +97,30 @@ func TestSemiDefiniteCovariances(t *testing.T) {
 	})
 }
 
+// A large model with conservation laws has a covariance of low rank. Rounding
+// must not make it look indefinite.
+func TestLargeSingularCovariancesAreAccepted(t *testing.T) {
+	rng := rand.New(rand.NewPCG(13, 13))
+	const n = 40
+	for rank := 1; rank < n; rank += 2 {
+		model, config := randomLinear(rng, n, 1)
+		config.Covariance, config.ProcessNoise = randomCovariance(rng, n, rank), nil
+		var want kalman.Gaussian
+		for _, f := range forms {
+			filter := f.make(t, model, config)
+			for range 3 {
+				step(t, filter, nil, 1, 0.5)
+			}
+			got := stateOf(filter, n)
+			check(t, filter.SetState(got.Mean, got.Covariance))
+			if f == plainEKF {
+				want = got
+			}
+			nearGaussian(t, fmt.Sprint(f.name, " at rank ", rank), got, want, 1e-8)
+		}
+	}
+}
+
 // squaredError returns the normalised estimation error squared.
 func squaredError(t reporter, g kalman.Gaussian, truth []float64) float64 {
 	n := len(truth)

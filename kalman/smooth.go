@@ -151,14 +151,15 @@ func (s *smoother[U]) backward(ctx context.Context, states []Gaussian) error {
 	n, last := s.n, len(states)-1
 	joint, gap := newArray(n, n), make([]float64, n)
 	factor, gain, rows := make([]float64, n*n), make([]float64, n*n), make([]float64, n*n)
-	smoothedFactor := slices.Clone(s.directionsOf((*belief)(&states[last])))
+	directions, _ := s.directionsOf((*belief)(&states[last]))
+	smoothedFactor := slices.Clone(directions)
 	copy(states[last].Covariance, s.covarianceOf((*belief)(&states[last])))
 	for k := last - 1; k >= 0; k-- {
 		if err := s.checkpoint(ctx); err != nil {
 			return err
 		}
 		b, o := (*belief)(&states[k]), s.recording[k+1]
-		directions := s.directionsOf(b)
+		directions, _ = s.directionsOf(b)
 		if err := s.carryStep(b, directions, o.Input, o.Elapsed); err != nil {
 			return atObservation(k+1, modelError(inPredict, err))
 		}

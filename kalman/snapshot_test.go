@@ -17,7 +17,7 @@ func TestARestoredFilterContinuesBitForBit(t *testing.T) {
 	eachFilter(t, func(t *testing.T, build maker) {
 		seeded.Check(t, func(t *rapid.T) {
 			rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
-			model := rapid.SampledFrom([]kalman.Model[input]{steppedCircuit{}, bare{pendulum{9.81, 0}}, track{0.3}, draining{pair}}).Draw(t, "model")
+			model := rapid.SampledFrom([]kalman.Model[input]{steppedCircuit{}, bare{pendulum{9.81, 0}}, track{0.3}, draining{pair, 5}}).Draw(t, "model")
 			n, m := model.Dims()
 			config := kalman.Config{
 				ProcessNoiseRate: randomCovariance(rng, n, 9), MeasurementNoise: randomCovariance(rng, m, 9),

@@ -80,18 +80,24 @@ func (e *engine[U]) updateGeneral(dst, src *belief, y []float64, u U, cutoff flo
 }
 
 // innovate compares y with the output of src, linearised at the given point
-// if the filter is extended. It returns src, or a repaired copy if the
-// output's covariance showed it to be indefinite.
+// if the filter is extended. It returns src, or a repaired copy if it
+// proved to be indefinite.
 func (e *engine[U]) innovate(ev *evidence, src *belief, at, y []float64, u U) (*belief, error) {
 	for {
-		if err := e.expectOutput(ev, src, at, u); err != nil {
+		var err error
+		definite := true
+		if e.rule != nil {
+			definite, err = e.expectUnscented(ev, src, u)
+		} else {
+			err = e.expectExtended(ev, src, at, u)
+		}
+		if err != nil {
 			return nil, modelError(inUpdate, err)
 		}
 		r, err := e.measurementNoise(src.Mean, u, &e.learner)
 		if err != nil {
 			return nil, err
 		}
-		definite := true
 		for i := 0; i < len(r); i += e.m + 1 {
 			definite = definite && ev.covariance[i] >= 0
 		}
@@ -115,20 +121,23 @@ func (e *engine[U]) innovate(ev *evidence, src *belief, at, y []float64, u U) (*
 	}
 }
 
-// expectOutput writes the output's mean and its covariance without noise to
-// ev. It also fills e.cross in covariance form, and e.outputImage in square-root form.
-func (e *engine[U]) expectOutput(ev *evidence, src *belief, at []float64, u U) error {
-	n, m, im := e.n, e.m, &e.outputImage
-	if e.rule != nil {
-		directions := e.directionsOf(src)
-		if err := e.rule.carry(im, at, directions, func(y, x []float64) error { return e.model.Output(y, x, u) }); err != nil {
-			return err
-		}
-		copy(ev.predicted, im.mean)
-		im.covariance(ev.covariance)
-		kernel.TransposeMul(e.cross, im.slopes, directions, m, n, n)
-		return nil
+// expectUnscented and expectExtended write the output's mean and its covariance
+// without noise to ev. They also fill e.cross for the covariance form, and
+// e.outputImage for the square-root form.
+func (e *engine[U]) expectUnscented(ev *evidence, src *belief, u U) (definite bool, err error) {
+	im := &e.outputImage
+	directions, definite := e.directionsOf(src)
+	if err := e.rule.carry(im, src.Mean, directions, func(y, x []float64) error { return e.model.Output(y, x, u) }); err != nil {
+		return false, err
 	}
+	copy(ev.predicted, im.mean)
+	im.covariance(ev.covariance)
+	kernel.TransposeMul(e.cross, im.slopes, directions, e.m, e.n, e.n)
+	return definite, nil
+}
+
+func (e *engine[U]) expectExtended(ev *evidence, src *belief, at []float64, u U) error {
+	n, m, im := e.n, e.m, &e.outputImage
 	if e.numericOutput {
 		e.scaleDifferences(e.covarianceOf(src))
 	}

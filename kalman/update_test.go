@@ -160,7 +160,7 @@ func TestSteppingAllocatesNothing(t *testing.T) {
 	large, _ := randomLinear(rng, 30, 1)
 	for name, model := range map[string]kalman.Model[input]{
 		"stepper": steppedCircuit{}, "differences": bare{circuit{}}, "bounded": boxed{pair},
-		"three outputs": track{0.3}, "repairs": draining{pair}, "large": large,
+		"three outputs": track{0.3}, "repairs": draining{pair, 5}, "large": large,
 	} {
 		n, m := model.Dims()
 		measurements, u := [][]float64{normals(rng, m, 1), normals(rng, m, 1e3), gappy(rng, m)}, input{0.1, 0.1}
