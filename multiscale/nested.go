@@ -47,8 +47,9 @@ const defaultWindow = 100
 type Nested[U any] struct {
 	n, m, nx, np int // the counts of all states, outputs, leading states and parameters
 	window       int
-	// resting, set by the owner, keeps the next samples from counting as excitation.
-	resting bool
+	// An Estimator sets these before a sample. One that is resting counts as no
+	// excitation, and one that is due ends its window.
+	resting, due bool
 
 	fast savedFilter[U]
 	head *head[U]

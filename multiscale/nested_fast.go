@@ -131,22 +131,27 @@ func (f *Nested[U]) excite(s *stage, jacobian, covariance []float64, rows int) {
 // conclude updates f.next and makes it the present stage, or else takes the fast filter back.
 func (f *Nested[U]) conclude(y []float64, u U) (kalman.Innovation, error) {
 	innovation, err := f.update(f.next, y, u)
-	switch s := f.next; {
-	case err != nil:
-	case s.updates >= f.window && s.excitation >= leastExcitation:
-		f.correctParameters(s)
-		err = f.adoptNext()
-	case s.updates >= f.window:
-		s.updates = 0
-		fallthrough
-	default:
-		f.now, f.next = f.next, f.now
+	if err == nil {
+		err = f.turn()
 	}
 	if err != nil {
 		f.restoreFast()
 		return kalman.Innovation{}, err
 	}
 	return innovation, nil
+}
+
+// turn makes f.next the present stage, through the slow filter if its window has ended.
+func (f *Nested[U]) turn() error {
+	if s := f.next; s.updates >= f.window || f.due {
+		if s.excitation >= leastExcitation {
+			f.correctParameters(s)
+			return f.adoptNext()
+		}
+		s.updates = 0
+	}
+	f.now, f.next = f.next, f.now
+	return nil
 }
 
 func (f *Nested[U]) restoreFast() {

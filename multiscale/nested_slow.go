@@ -61,8 +61,10 @@ func (f *Nested[U]) weighDeparture(s *stage) {
 func project(x, covariance, lower, upper []float64) {
 	n := len(x)
 	for i := range x {
-		if move := (min(max(x[i], lower[i]), upper[i]) - x[i]) / covariance[i*(n+1)]; move != 0 && move-move == 0 {
+		target := min(max(x[i], lower[i]), upper[i])
+		if move := (target - x[i]) / covariance[i*(n+1)]; move != 0 && move-move == 0 {
 			kernel.Axpy(x, move, covariance[i*n:])
+			x[i] = target
 		}
 	}
 	for i := range x {

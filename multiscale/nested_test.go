@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/battery/battery/internal/kernel"
 	"github.com/battery/battery/internal/seeded"
+	"github.com/battery/battery/internal/snapshot"
 	"github.com/battery/battery/kalman"
 	"github.com/battery/battery/multiscale"
 )
@@ -136,6 +138,300 @@ func TestNestedEqualsJointFilterAtWindowEnds(t *testing.T) {
 			if diff := cmp.Diff(wholeState(joint, s.n), wholeState(nested, s.n), cmpopts.EquateApprox(1e-6, 1e-6)); diff != "" {
 				t.Fatalf("after %d steps (-joint +nested):\n%s", k, diff)
 			}
+		}
+	})
+}
+
+// The slow filter of the paper, written out for one window of a scalar linear
+// model: x' = a x + u θ, y = x. The fast estimate is linear in the measurements
+// and so is its departure from the open-loop prediction, whose variance and
+// total derivative are found here by running the fast filter on unit impulses.
+func TestNestedEndPointFollowsThePaper(t *testing.T) {
+	const a, r, q, x0, p0, theta, variance, window = 0.9, 0.3, 0.05, 0.4, 0.2, 1.5, 0.7, 8
+	random := rand.New(rand.NewPCG(3, 0))
+	inputs, outputs := normals(random, window), normals(random, window)
+	departure := func(y []float64) float64 {
+		fast, open, p := x0, x0, p0
+		for k, u := range inputs {
+			fast, open, p = a*fast+u*theta, a*open+u*theta, a*a*p+q
+			fast, p = fast+p/(p+r)*(y[k]-fast), p*r/(p+r)
+		}
+		return fast - open
+	}
+	// truth gives the measurements for the errors of θ and x0, then of each step and each reading.
+	truth := func(errors []float64) []float64 {
+		x, y := x0+errors[1]*math.Sqrt(p0), make([]float64, window)
+		for k, u := range inputs {
+			x = a*x + u*(theta+errors[0]) + errors[2+k]*math.Sqrt(q)
+			y[k] = x + errors[2+window+k]*math.Sqrt(r)
+		}
+		return y
+	}
+	slopes := make([]float64, 2+2*window)
+	for i := range slopes {
+		impulse := make([]float64, len(slopes))
+		impulse[i] = 1
+		slopes[i] = departure(truth(impulse))
+	}
+	gain := variance * slopes[0] / (variance*slopes[0]*slopes[0] + kernel.Dot(slopes[1:], slopes[1:]))
+	want := []float64{theta + gain*departure(outputs), (1 - gain*slopes[0]) * variance}
+
+	s := linearSystem{nx: 1, n: 2, m: 1, f: []float64{a, 1, 0, 1}, h: []float64{1, 0}}
+	f := succeed(multiscale.NewNested(s, multiscale.NestedConfig{Split: 1, Window: window, EndPoint: true, Config: kalman.Config{
+		Mean: []float64{x0, theta}, Covariance: []float64{p0, variance}, ProcessNoise: []float64{q, 0}, MeasurementNoise: []float64{r},
+	}}))
+	for k, u := range inputs {
+		succeed(f.Step(outputs[k:k+1], u, 1))
+	}
+	state := wholeState(f, 2)
+	if diff := cmp.Diff(want, []float64{state[1], state[5]}, cmpopts.EquateApprox(1e-7, 0)); diff != "" {
+		t.Errorf("the parameter and its variance (-want +got):\n%s", diff)
+	}
+}
+
+// Over many true systems drawn from the filter's own prior, the squared errors
+// must average the variances that it reports, within a window too.
+func TestNestedDeviationsMatchErrors(t *testing.T) {
+	const runs, steps = 600, 27
+	random := rand.New(rand.NewPCG(5, 0))
+	s := newLinearSystem(random, 2, 2, 1)
+	noise := []float64{0.1, 0.1, 1e-4, 1e-4}
+	for _, endPoint := range []bool{false, true} {
+		ratios := make([]float64, s.n)
+		for range runs {
+			f := succeed(multiscale.NewNested(s, multiscale.NestedConfig{
+				Split: s.nx, Window: 5, EndPoint: endPoint, Config: kalman.Config{ProcessNoise: noise, MeasurementNoise: []float64{0.25}},
+			}))
+			x, next, y := normals(random, s.n), make([]float64, s.n), make([]float64, 1)
+			for range steps {
+				u := random.NormFloat64()
+				succeed(0, s.Step(next, x, u, 1))
+				for i := range x {
+					x[i] = next[i] + math.Sqrt(noise[i])*random.NormFloat64()
+				}
+				succeed(0, s.Output(y, x, u))
+				y[0] += 0.5 * random.NormFloat64()
+				succeed(f.Step(y, u, 1))
+			}
+			mean, variance := make([]float64, s.n), make([]float64, s.n)
+			f.State(mean, variance)
+			for i := range ratios {
+				ratios[i] += (mean[i] - x[i]) * (mean[i] - x[i]) / variance[i] / runs
+			}
+		}
+		if slices.Min(ratios) < 0.8 || slices.Max(ratios) > 1.2 { // 3.5 deviations of such a mean
+			t.Errorf("EndPoint %t: squared errors over variances are %.2f, want 1", endPoint, ratios)
+		}
+	}
+}
+
+// exercised returns a nested filter partway through its second window, its system, and a source of further data.
+func exercised(edit func(*multiscale.NestedConfig)) (*multiscale.Nested[float64], linearSystem, *rand.Rand) {
+	random := rand.New(rand.NewPCG(7, 0))
+	s := newLinearSystem(random, 3, 2, 2)
+	config := multiscale.NestedConfig{Config: s.config(random), Split: s.nx, Window: 10}
+	if edit != nil {
+		edit(&config)
+	}
+	f := succeed(multiscale.NewNested(s, config))
+	exercise(f, random, 13)
+	return f, s, random
+}
+
+func exercise(f *multiscale.Nested[float64], random *rand.Rand, steps int) {
+	for range steps {
+		succeed(f.Step(normals(random, 2), random.NormFloat64(), 1))
+	}
+}
+
+// A rest leaves the parameters alone, and its evidence is used afterwards.
+func TestNestedWaitsOutARest(t *testing.T) {
+	random := rand.New(rand.NewPCG(9, 0))
+	s := linearSystem{nx: 1, n: 2, m: 1, f: []float64{1, 0.01, 0, 1}, h: []float64{1, 0}}
+	config := kalman.Config{MeasurementNoise: []float64{0.01}}
+	nested, joint := succeed(multiscale.NewNested(s, multiscale.NestedConfig{Config: config, Split: 1, Window: 10})), succeed(kalman.NewEKF(s, config))
+	run := func(u float64, steps int) (state []float64) {
+		for range steps {
+			y := normals(random, 1)
+			succeed(joint.Step(y, u, 1))
+			succeed(nested.Step(y, u, 1))
+		}
+		return wholeState(nested, 2)
+	}
+	loaded, rested := run(1, 20), run(0, 200)
+	if loaded[1] != rested[1] || loaded[5] != rested[5] {
+		t.Errorf("over a rest the parameter went from %g (variance %g) to %g (%g)", loaded[1], loaded[5], rested[1], rested[5])
+	}
+	if got := run(1, 10); !cmp.Equal(wholeState(joint, 2), got, cmpopts.EquateApprox(1e-9, 0)) {
+		t.Errorf("after the rest it is %g, and the joint filter %g", got, wholeState(joint, 2))
+	}
+}
+
+func TestNestedEndWindow(t *testing.T) {
+	early, s, _ := exercised(nil)
+	succeed(0, early.EndWindow())
+	onTime, _, _ := exercised(func(c *multiscale.NestedConfig) { c.Window = 13 })
+	if diff := cmp.Diff(wholeState(onTime, s.n), wholeState(early, s.n), cmpopts.EquateApprox(1e-7, 1e-9)); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestNestedIgnoresGatedMeasurements(t *testing.T) {
+	gate := func(c *multiscale.NestedConfig) { c.Gate = 50 }
+	spiked, s, _ := exercised(gate)
+	blank, _, _ := exercised(gate)
+	if !succeed(spiked.Step([]float64{1e6, 0}, 1, 1)).Gated() {
+		t.Error("a spike passed the gate")
+	}
+	succeed(blank.Step([]float64{math.NaN(), math.NaN()}, 1, 1))
+	succeed(0, errors.Join(spiked.EndWindow(), blank.EndWindow()))
+	if diff := cmp.Diff(wholeState(blank, s.n), wholeState(spiked, s.n)); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestNestedSetState(t *testing.T) {
+	f, s, random := exercised(nil)
+	// The second covariance ties every state to one error, so that both its blocks are singular.
+	config, tied := s.config(random), make([]float64, s.n*s.n)
+	kernel.RankOne(tied, tied, 1, normals(random, s.n))
+	for _, covariance := range [][]float64{config.Covariance, tied} {
+		succeed(0, f.SetState(nil, covariance))
+		succeed(0, f.SetState(config.Mean, nil))
+		if diff := cmp.Diff(slices.Concat(config.Mean, covariance), wholeState(f, s.n), cmpopts.EquateApprox(0, 1e-9)); diff != "" {
+			t.Error(diff)
+		}
+		exercise(f, random, 25)
+	}
+}
+
+// floored is a linearSystem whose last parameter cannot be negative.
+type floored struct{ linearSystem }
+
+func (floored) Bounds(lower, _ []float64) { lower[len(lower)-1] = 0 }
+
+func TestNestedKeepsBounds(t *testing.T) {
+	s := floored{linearSystem{nx: 1, n: 2, m: 1, f: []float64{1, 1, 0, 1}, h: []float64{1, 0}}}
+	f := succeed(multiscale.NewNested(s, multiscale.NestedConfig{Split: 1, Window: 5, Config: kalman.Config{Mean: []float64{0, 1}, MeasurementNoise: []float64{1e-4}}}))
+	for k := range 5 { // a slope of -1
+		succeed(f.Step([]float64{float64(2 - k)}, 1, 1))
+	}
+	// The best level line through the measurements lies at their mean.
+	if got := wholeState(f, 2)[:2]; got[1] != 0 || math.Abs(got[0]) > 1e-3 {
+		t.Errorf("the state is %g, want 0 and 0", got)
+	}
+}
+
+func TestNestedFailureChangesNothing(t *testing.T) {
+	f, s, random := exercised(nil)
+	twin, _, twinRandom := exercised(nil)
+	good := []float64{0, 0}
+	step := func(y []float64, u, dt float64) error {
+		_, err := f.Step(y, u, dt)
+		return err
+	}
+	for i, c := range []struct{ err, want error }{
+		{step(good, 101, 1), errBroken},
+		{step(good, math.NaN(), 1), kalman.ErrNumerics},
+		{step(good, 1, -1), kalman.ErrTimeOrder},
+		{step(good, 1, math.NaN()), kalman.ErrData},
+		{step(good[:1], 1, 1), kalman.ErrData},
+		{step([]float64{0, math.Inf(1)}, 1, 1), kalman.ErrData},
+		{step([]float64{1e300, 0}, 1, 1), kalman.ErrNumerics},
+		{f.SetState(good, nil), kalman.ErrData},
+		{f.SetState(make([]float64, s.n), []float64{1, 1, 1, 1, -1}), kalman.ErrData},
+	} {
+		if !errors.Is(c.err, c.want) {
+			t.Errorf("case %d: error %v, want %v", i, c.err, c.want)
+		}
+	}
+	exercise(f, random, 20)
+	exercise(twin, twinRandom, 20)
+	if diff := cmp.Diff(wholeState(twin, s.n), wholeState(f, s.n)); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestNestedConfigErrors(t *testing.T) {
+	_, s, random := exercised(nil)
+	for field, edit := range map[string]func(*multiscale.NestedConfig){
+		"Split is 0":       func(c *multiscale.NestedConfig) { c.Split = 0 },
+		"Split is 5":       func(c *multiscale.NestedConfig) { c.Split = 5 },
+		"Window":           func(c *multiscale.NestedConfig) { c.Window = -1 },
+		"Method":           func(c *multiscale.NestedConfig) { c.Method = 7 },
+		"SquareRoot":       func(c *multiscale.NestedConfig) { c.SquareRoot = true },
+		"Iterations":       func(c *multiscale.NestedConfig) { c.Iterations = 2 },
+		"Mean":             func(c *multiscale.NestedConfig) { c.Mean = c.Mean[:3] },
+		"MeasurementNoise": func(c *multiscale.NestedConfig) { c.MeasurementNoise = nil },
+	} {
+		config := multiscale.NestedConfig{Config: s.config(random), Split: s.nx}
+		edit(&config)
+		_, err := multiscale.NewNested(s, config)
+		wantFailure(t, err, kalman.ErrConfig, field)
+	}
+}
+
+func wantFailure(t *testing.T, err, kind error, cause string) {
+	t.Helper()
+	if !errors.Is(err, kind) || !strings.Contains(err.Error(), cause) {
+		t.Errorf("error %v, want %q that names %q", err, kind, cause)
+	}
+}
+
+var nestedVariants = map[string]func(*multiscale.NestedConfig){
+	"extended":  nil,
+	"unscented": func(c *multiscale.NestedConfig) { c.Method, c.NoiseMemory = kalman.Unscented, 20 },
+	"end point": func(c *multiscale.NestedConfig) { c.EndPoint = true },
+}
+
+func TestNestedResumes(t *testing.T) {
+	for name, edit := range nestedVariants {
+		first, s, random := exercised(edit)
+		saved := succeed(first.MarshalBinary())
+		for otherName, otherEdit := range nestedVariants {
+			if other, _, _ := exercised(otherEdit); otherName != name {
+				wantFailure(t, other.UnmarshalBinary(saved), kalman.ErrSnapshot, "multiscale.Nested")
+			}
+		}
+		second, _, twinRandom := exercised(edit)
+		exercise(second, rand.New(rand.NewPCG(1, 1)), 9)
+		succeed(0, second.UnmarshalBinary(saved))
+		exercise(first, random, 20)
+		exercise(second, twinRandom, 20)
+		if diff := cmp.Diff(wholeState(first, s.n), wholeState(second, s.n)); diff != "" {
+			t.Errorf("%s:\n%s", name, diff)
+		}
+	}
+}
+
+func TestNestedDoesNotAllocate(t *testing.T) {
+	for name, edit := range nestedVariants {
+		f, s, _ := exercised(edit)
+		y, mean, covariance := []float64{1, 2}, make([]float64, s.n), make([]float64, s.n*s.n)
+		if count := testing.AllocsPerRun(1, func() {
+			for range 25 {
+				succeed(f.Step(y, 1, 1))
+			}
+			f.State(mean, covariance)
+			succeed(0, f.SetState(mean, covariance))
+		}); count != 0 {
+			t.Errorf("%s allocates %g times", name, count)
+		}
+	}
+}
+
+func FuzzNestedSnapshot(f *testing.F) {
+	filter, s, _ := exercised(nestedVariants["end point"])
+	f.Add(snapshot.Body(succeed(filter.MarshalBinary())))
+	f.Fuzz(func(t *testing.T, body []byte) {
+		if err := filter.UnmarshalBinary(snapshot.Seal(slices.Clip(body))); err != nil {
+			wantFailure(t, err, kalman.ErrSnapshot, "")
+			return
+		}
+		_, _ = filter.Step([]float64{1, 2}, 1, 1) // it may fail, but must leave numbers
+		_ = filter.EndWindow()
+		if state := wholeState(filter, s.n); slices.ContainsFunc(state, math.IsNaN) {
+			t.Errorf("the state is %g", state)
 		}
 	})
 }
