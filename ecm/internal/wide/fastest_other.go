@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package wide
+
+func fastest() *kernels { return &plain }

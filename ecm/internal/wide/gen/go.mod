@@ -1,0 +1,3 @@
+module github.com/battery/battery/ecm/internal/wide/gen
+
+go 1.24.0

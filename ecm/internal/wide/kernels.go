@@ -1,0 +1,304 @@
+package wide
+
+// The kernels follow ecm.Model and kalman.EKF formula by formula. They are
+// written in the part of Go that gen translates; run go generate after a change.
+
+// The temperatures that battery.Input allows, in K.
+const (
+	minTemperature = 180
+	maxTemperature = 700
+)
+
+// enormous is short of where kalman gives a filter up.
+const enormous = 1e150
+
+func square(x float64) float64 { return x * x }
+
+// clamp gives low for NaN.
+func clamp(x, low, high float64) float64 { return lesser(greater(x, low), high) }
+
+// admit finds the lanes whose sample is ordinary, and what follows from the sample alone.
+func admit(w *work, m *Constants, h *head) {
+	for i := range Lanes {
+		dt, current, voltage := w.time[i]-h[Time][i], w.current[i], w.voltage[i]
+		temperature := pick(w.temperature[i] == 0, h[Temperature][i], w.temperature[i])
+		ok := h[Status][i] >= 0 && dt >= 0 && dt <= m.MaxGap && abs(current) <= m.MaxCurrent &&
+			temperature >= minTemperature && temperature <= maxTemperature &&
+			!(voltage <= 0 || voltage > m.MaxVoltage)
+		w.ok[i], w.dt[i], w.temperature[i] = pick(ok, 1, 0), dt, temperature
+		perAmpere := dt / (3600 * h[Capacity][i])
+		w.perAmpere[i] = perAmpere * pick(current < 0, m.Efficiency, 1)
+		w.throughput[i] = abs(current) * perAmpere
+	}
+}
+
+// locate places x on an axis. Its indices are valid for any x.
+func locate(p *position, ok *Row, a *axis, x *Row) {
+	for i := range Lanes {
+		split, below, _, _ := fetch(a.buckets, clamp((x[i]-a.origin)*a.scale, 0, a.lastBucket))
+		knot, low, inverse, end := fetch(a.regions, below+pick(x[i] >= split, 1, 0))
+		p.low[i], p.distance[i], p.inverse[i] = low, x[i]-knot, inverse
+		ok[i] = pick(x[i] < end, ok[i], 0)
+	}
+}
+
+// corners finds the four rows of the circuit's grid around each temperature and current.
+func corners(w *work, m *Constants, temperatures, currents *axis) {
+	for i := range Lanes {
+		cold, low := w.alongTemperature.low[i], w.alongCurrent.low[i]
+		warm, high := lesser(cold+1, temperatures.lastKnot), lesser(low+1, currents.lastKnot)
+		w.corner[0][i] = (low*m.temperatureKnots + cold) * m.socKnots
+		w.corner[1][i] = (low*m.temperatureKnots + warm) * m.socKnots
+		w.corner[2][i] = (high*m.temperatureKnots + cold) * m.socKnots
+		w.corner[3][i] = (high*m.temperatureKnots + warm) * m.socKnots
+		y := w.alongTemperature.distance[i] * w.alongTemperature.inverse[i]
+		z := w.alongCurrent.distance[i] * w.alongCurrent.inverse[i]
+		w.weight[0][i], w.weight[1][i], w.weight[2][i], w.weight[3][i] = (1-z)*(1-y), (1-z)*y, z*(1-y), z*y
+	}
+}
+
+// blend interpolates a table of the circuit between the corners, at the knot below each SOC.
+func blend(w *work, table []record) {
+	for i := range Lanes {
+		knot := w.alongSOC.low[i]
+		a, b, c, d := fetch(table, w.corner[0][i]+knot)
+		weight := w.weight[0][i]
+		a, b, c, d = weight*a, weight*b, weight*c, weight*d
+		e, f, g, h := fetch(table, w.corner[1][i]+knot)
+		weight = w.weight[1][i]
+		a, b, c, d = a+weight*e, b+weight*f, c+weight*g, d+weight*h
+		e, f, g, h = fetch(table, w.corner[2][i]+knot)
+		weight = w.weight[2][i]
+		a, b, c, d = a+weight*e, b+weight*f, c+weight*g, d+weight*h
+		e, f, g, h = fetch(table, w.corner[3][i]+knot)
+		weight = w.weight[3][i]
+		w.blended[0][i], w.blended[1][i], w.blended[2][i], w.blended[3][i] = a+weight*e, b+weight*f, c+weight*g, d+weight*h
+	}
+}
+
+// evaluate reads a family of cubics at the located SOC and temperature.
+func evaluate(value, slope *Row, w *work, c *curves) {
+	for i := range Lanes {
+		cold, knot := w.alongTemperature.low[i], w.alongSOC.low[i]
+		c0, c1, c2, c3 := fetch(c.pieces, cold*c.socKnots+knot)
+		w0, w1, w2, w3 := fetch(c.pieces, lesser(cold+1, c.temperature.lastKnot)*c.socKnots+knot)
+		f := w.alongTemperature.distance[i] * w.alongTemperature.inverse[i]
+		c0, c1, c2, c3 = c0+f*(w0-c0), c1+f*(w1-c1), c2+f*(w2-c2), c3+f*(w3-c3)
+		d := w.alongSOC.distance[i]
+		within := greater(d, 0) // below the first knot the curve is straight
+		value[i] = c0 + d*(c1+within*(c2+d*c3))
+		slope[i] = c1 + within*(2*c2+3*d*c3)
+	}
+}
+
+// stepSOC counts the charge. x is the SOC before the step.
+func stepSOC(s *state, w *work, m *Constants, x, bias *Row) {
+	for i := range Lanes {
+		current := w.current[i] - bias[i]
+		w.unbiased[i], w.polarization[i] = current, 0
+		s.mean[i] = clamp(x[i]-w.perAmpere[i]*current, m.LowSOC, m.HighSOC)
+		s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]
+	}
+}
+
+// stepPair relaxes the voltage x across the pair whose table was blended last.
+func stepPair(s *state, w *work, m *Constants, x *Row) {
+	for i := range Lanes {
+		inverse := w.alongSOC.inverse[i]
+		f := w.alongSOC.distance[i] * inverse
+		r, perTau := w.blended[0][i]+f*w.blended[1][i], 1/(w.blended[2][i]+f*w.blended[3][i])
+		elapsed := w.dt[i] * perTau
+		a, current := exp(-elapsed), w.unbiased[i]
+		next := a*x[i] + (1-a)*r*current
+		s.mean[i], s.bySelf[i], s.byBias[i] = next, a, (a-1)*r
+		s.bySOC[i] = inverse * (a*elapsed*perTau*w.blended[3][i]*(x[i]-r*current) + (1-a)*w.blended[1][i]*current)
+		s.noise[i] = square(m.Polarization*r*w.current[i]) * (1 - a*a)
+		w.polarization[i] += next
+	}
+}
+
+// leastShare is that of package hysteresis.
+const leastShare = 0.02
+
+// stepHysteresis moves the hysteresis x in step with the SOC.
+func stepHysteresis(s *state, w *work, m *Constants, x, soc *Row) {
+	for i := range Lanes {
+		share := 4 * soc[i] * (1 - soc[i])
+		gain := 2 / (m.HysteresisWidth * greater(share, leastShare))
+		gainSlope := pick(share > leastShare, gain*(8*soc[i]-4)/share, 0)
+		change := -w.perAmpere[i] * w.unbiased[i]
+		next := x[i] + gain*change
+		free := abs(next) <= 1
+		s.mean[i], s.bySelf[i] = clamp(next, -1, 1), pick(free, 1, 0)
+		s.bySOC[i], s.byBias[i] = pick(free, gainSlope*change, 0), pick(free, gain*w.perAmpere[i], 0)
+		s.noise[i] = square(m.HysteresisDrift) * lesser(2, 2*w.throughput[i]/m.HysteresisWidth)
+	}
+}
+
+// The last three states, in order.
+const (
+	offset = iota
+	resistance
+	currentBias
+	errorStates
+)
+
+// stepErrors advances the states that stand for model error, from x.
+func stepErrors(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Row, capacity *Row) {
+	for i := range Lanes {
+		decay := m.OffsetSpan / (m.OffsetSpan + w.throughput[i])
+		s[offset].mean[i], s[offset].bySelf[i] = decay*x[offset][i], decay
+		s[offset].noise[i] = square(m.Offset) * (1 - square(decay))
+		s[resistance].mean[i] = x[resistance][i]
+		s[resistance].noise[i] = square(m.Resistance) * w.throughput[i]
+		s[currentBias].mean[i] = x[currentBias][i]
+		s[currentBias].noise[i] = square(m.CurrentBias*capacity[i]) * w.dt[i] / m.BiasTime
+	}
+}
+
+// addHysteresis moves the OCV towards a branch. The half gap is in s.slope.
+func addHysteresis(w *work, soc, s *state, gapSlope *Row) {
+	for i := range Lanes {
+		w.predicted[i] += s.slope[i] * s.mean[i]
+		soc.slope[i] += gapSlope[i] * s.mean[i]
+	}
+}
+
+// output turns the OCV into the terminal voltage, and gives that its slopes
+// and its noise. The series resistance was blended last.
+func output(w *work, m *Constants, soc *state, pairs []state, s *[errorStates]state) {
+	for i := range Lanes {
+		current, factor, rise := w.unbiased[i], s[resistance].mean[i], w.blended[1][i]*w.alongSOC.inverse[i]
+		r0 := w.blended[0][i] + w.alongSOC.distance[i]*rise
+		drop := r0*current + w.polarization[i]
+		w.predicted[i] = w.predicted[i] - factor*drop + s[offset].mean[i]
+		soc.slope[i] -= factor * rise * current
+		for k := range pairs {
+			pairs[k].slope[i] = -factor
+		}
+		s[resistance].slope[i], s[currentBias].slope[i] = -drop, factor*r0
+		w.noise[i] = greater(1, m.NoiseTime/greater(w.dt[i], 1e-3)) *
+			(square(m.Noise) + square(m.LoadNoise*w.blended[2][i]*w.current[i]))
+	}
+}
+
+// lean prepares a state for spread. A step's Jacobian is F = D + u e' + v b',
+// where D is diagonal and e and b pick the SOC and the bias. So
+//
+//	F P F' = D P D + u p' + p u' + v q' + q v',
+//	p = D P e + (u e'Pe + v e'Pb)/2,  q = D P b + (u e'Pb + v b'Pb)/2.
+func lean(s *state, withSOC, withBias, socVariance, between, biasVariance *Row) {
+	for i := range Lanes {
+		d, u, v := s.bySelf[i], 0.5*s.bySOC[i], 0.5*s.byBias[i]
+		s.p[i] = d*withSOC[i] + u*socVariance[i] + v*between[i]
+		s.q[i] = d*withBias[i] + u*between[i] + v*biasVariance[i]
+	}
+}
+
+// spread predicts a state's variance and its covariances with the later
+// states, and adds their terms to c = P h. The later states go first.
+func spread(s *state, later []state, next []Row, variance *Row, covariances []Row) {
+	for i := range Lanes {
+		d, u, v, p, q, h := s.bySelf[i], s.bySOC[i], s.byBias[i], s.p[i], s.q[i], s.slope[i]
+		own := d*d*variance[i] + 2*(u*p+v*q) + s.noise[i]
+		c := own * h
+		for k := range later {
+			entry := d*later[k].bySelf[i]*covariances[k][i] +
+				u*later[k].p[i] + p*later[k].bySOC[i] + v*later[k].q[i] + q*later[k].byBias[i]
+			next[k][i] = entry
+			later[k].c[i] += entry * h
+			c += entry * later[k].slope[i]
+		}
+		s.variance[i], s.c[i] = own, c
+	}
+}
+
+// weigh applies the gate, and corrects the means and variances in the
+// workspace. It gives up the lanes whose numbers have gone wrong.
+func weigh(w *work, m *Constants, h *head, states []state) {
+	for i := range Lanes {
+		s := w.noise[i]
+		for k := range states {
+			s += states[k].slope[i] * states[k].c[i]
+		}
+		measured := w.voltage[i] > 0 // and not NaN
+		residual := pick(measured, w.voltage[i]-w.predicted[i], 0)
+		inverse, run := 1/s, h[Status][i]
+		outside := residual*residual*inverse > square(m.Gate)
+		gated := outside && run < m.GateLimit
+		w.run[i] = pick(measured, pick(outside, lesser(run+1, m.GateLimit), 0), run)
+		w.flags[i] = pick(measured, pick(gated, outlier, 0), noVoltage)
+		inverse = pick(measured && !gated, inverse, 0)
+		w.residual[i], w.inverse[i] = residual, inverse
+
+		ok, size := w.ok[i] != 0 && s >= w.noise[i] && w.noise[i] > 0, s+abs(w.predicted[i])
+		for k := range states {
+			gain := states[k].c[i] * inverse
+			mean, variance := states[k].mean[i]+gain*residual, states[k].variance[i]-gain*states[k].c[i]
+			states[k].mean[i], states[k].variance[i] = mean, variance
+			ok, size = ok && variance >= 0, size+abs(mean)+variance
+		}
+		w.ok[i] = pick(ok && size < enormous, 1, 0)
+	}
+}
+
+// commit writes the head, the means and the variances of the lanes that are still ok.
+func commit(h *head, means, variances []Row, w *work, states []state) {
+	for i := range Lanes {
+		ok := w.ok[i] != 0
+		h[Time][i] = pick(ok, w.time[i], h[Time][i])
+		h[Temperature][i] = pick(ok, w.temperature[i], h[Temperature][i])
+		h[Status][i] = pick(ok, w.run[i], h[Status][i])
+		for k := range states {
+			means[k][i] = pick(ok, states[k].mean[i], means[k][i])
+			variances[k][i] = pick(ok, states[k].variance[i], variances[k][i])
+		}
+	}
+}
+
+// condition writes a state's covariances with the later states, P - c c'/s, in those lanes.
+func condition(covariances []Row, w *work, s *state, later []state, predicted []Row) {
+	for i := range Lanes {
+		ok, gain := w.ok[i] != 0, s.c[i]*w.inverse[i]
+		for k := range later {
+			covariances[k][i] = pick(ok, predicted[k][i]-gain*later[k].c[i], covariances[k][i])
+		}
+	}
+}
+
+// overshoot finds how far along its row of the covariance a mean x must move to meet its bounds.
+func overshoot(w *work, b *bound, x, variance *Row) {
+	for i := range Lanes {
+		target := clamp(x[i], b.low, b.high)
+		move := (target - x[i]) / variance[i]
+		w.move[i], w.target[i] = pick(w.ok[i] != 0 && abs(move) < enormous, move, 0), target
+	}
+}
+
+// project makes that move in one mean.
+func project(x *Row, w *work, covariance *Row) {
+	for i := range Lanes {
+		x[i] = pick(w.move[i] != 0, x[i]+w.move[i]*covariance[i], x[i])
+	}
+}
+
+// land puts the mean that caused the move exactly on its bound.
+func land(x *Row, w *work) {
+	for i := range Lanes {
+		x[i] = pick(w.move[i] != 0, w.target[i], x[i])
+	}
+}
+
+// clip holds a mean within its bounds.
+func clip(x *Row, w *work, b *bound) {
+	for i := range Lanes {
+		x[i] = pick(w.ok[i] != 0, clamp(x[i], b.low, b.high), x[i])
+	}
+}
+
+// report writes the SOC and its deviation as an estimate gives them.
+func report(w *work, m *Constants, soc, variance *Row) {
+	for i := range Lanes {
+		w.soc[i], w.socStd[i] = clamp(soc[i], 0, 1), sqrt(variance[i]+square(m.SOC))
+	}
+}

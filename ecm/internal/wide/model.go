@@ -1,0 +1,127 @@
+package wide
+
+import (
+	"math"
+	"slices"
+
+	"github.com/battery/battery/internal/lookup"
+)
+
+// Constants are the numbers that all cells share.
+type Constants struct {
+	MaxGap, MaxCurrent, MaxVoltage float64 // of an ordinary sample
+	Gate, GateLimit                float64 // in deviations, and in samples
+
+	Efficiency, HysteresisWidth float64
+	LowSOC, HighSOC             float64
+	LeastResistance             float64 // the bound on the resistance factor
+
+	// The deviations and spans of ecm.ModelError.
+	Noise, LoadNoise, NoiseTime float64
+	Offset, OffsetSpan          float64
+	Polarization, Resistance    float64
+	SOC, Counting, CurrentBias  float64
+	HysteresisDrift, BiasTime   float64
+
+	socKnots, temperatureKnots float64 // of the circuit's grid
+}
+
+// Model is a type of cell, laid out for the kernels. It is immutable. Its
+// states are the SOC, the pairs' voltages, the hysteresis if there is any, the
+// OCV's offset, the resistance factor and the current's bias.
+type Model struct {
+	constants Constants
+	states    int
+
+	ocv, hysteresis           *curves
+	soc, temperature, current axis
+	// series holds, for each node of the circuit's grid, R0, its rise to the
+	// next knot of SOC, and R0 at half charge.
+	series []record
+	// pairs hold R, its rise, tau and its rise.
+	pairs [][]record
+}
+
+// record is what one look-up fetches.
+type record = [4]float64
+
+// NewModel lays out a cell. The circuit holds R0, then R and tau of each pair.
+// hysteresis may be nil.
+func NewModel(constants Constants, circuit *lookup.Grid, ocv, hysteresis *lookup.Curves) *Model {
+	socKnots, pairs := len(circuit.X.Knots), circuit.Width/2
+	constants.socKnots, constants.temperatureKnots = float64(socKnots), float64(len(circuit.Y.Knots))
+	constants.MaxGap = min(constants.MaxGap, math.MaxFloat64)
+	m := &Model{
+		constants: constants, states: pairs + 4, ocv: newCurves(ocv),
+		soc: newAxis(&circuit.X), temperature: newAxis(&circuit.Y), current: newAxis(&circuit.Z),
+		pairs: make([][]record, pairs),
+	}
+	if hysteresis != nil {
+		m.hysteresis = newCurves(hysteresis)
+		m.states++
+	}
+	half := circuit.X.Locate(0.5)
+	for row := range slices.Chunk(circuit.Values, socKnots*circuit.Width) {
+		value := func(knot, quantity int) float64 { return row[min(knot, socKnots-1)*circuit.Width+quantity] }
+		rise := func(knot, quantity int) float64 { return value(knot+1, quantity) - value(knot, quantity) }
+		atHalf := value(half.Low, 0) + half.Fraction*rise(half.Low, 0)
+		for k := range socKnots {
+			m.series = append(m.series, record{value(k, 0), rise(k, 0), atHalf})
+			for j := range m.pairs {
+				r, tau := 1+2*j, 2+2*j
+				m.pairs[j] = append(m.pairs[j], record{value(k, r), rise(k, r), value(k, tau), rise(k, tau)})
+			}
+		}
+	}
+	return m
+}
+
+// States returns the number of states.
+func (m *Model) States() int { return m.states }
+
+// curves is a [lookup.Curves].
+type curves struct {
+	soc, temperature axis
+	socKnots         float64
+	pieces           []record
+}
+
+func newCurves(c *lookup.Curves) *curves {
+	return &curves{newAxis(&c.X), newAxis(&c.Y), float64(len(c.X.Knots)), c.Pieces}
+}
+
+// axis is a [lookup.Axis] that is searched without a branch. Its knots cut it
+// into regions, of which the first and the last are endless.
+type axis struct {
+	origin, scale        float64 // the bucket of x is (x - origin) scale
+	lastBucket, lastKnot float64
+	// buckets hold the first knot that lies in them, and the region below it.
+	buckets []record
+	// regions hold their knot, its index, 1/width and their end.
+	regions []record
+}
+
+// maxBuckets bounds an axis at 1 MB. Where knots are closer than a bucket is
+// wide, a search may end short, and then gives its lane up.
+const maxBuckets = 1 << 15
+
+func newAxis(from *lookup.Axis) axis {
+	knots, last := from.Knots, len(from.Knots)-1
+	a := axis{origin: knots[0], lastKnot: float64(last), regions: []record{{knots[0], 0, 0, knots[0]}}}
+	if span := knots[last] - knots[0]; last > 0 {
+		a.lastBucket = min(math.Ceil(1.01*span*slices.Max(from.Inverse)), maxBuckets)
+		a.scale = a.lastBucket / span
+	}
+	ends := slices.Concat(knots, []float64{math.Inf(1)})
+	for k, knot := range knots {
+		a.regions = append(a.regions, record{knot, float64(k), from.Inverse[k], ends[k+1]})
+	}
+	below := 0
+	for bucket := range int(a.lastBucket) + 1 {
+		for below < last && int((knots[below]-a.origin)*a.scale) < bucket {
+			below++
+		}
+		a.buckets = append(a.buckets, record{knots[below], float64(below)})
+	}
+	return a
+}

@@ -1,0 +1,197 @@
+package wide
+
+import (
+	"math"
+
+	"github.com/battery/battery"
+)
+
+// work holds what the kernels hand to each other.
+type work struct {
+	time, current, voltage, temperature Row // the samples
+	ok                                  Row // 1 in the lanes that are being stepped, else 0
+
+	dt, perAmpere, throughput Row
+	unbiased                  Row // the current less its bias
+	polarization              Row // the sum of the pairs' voltages
+
+	alongSOC, alongTemperature, alongCurrent position
+	corner, weight, blended                  [4]Row
+	gapSlope                                 Row
+
+	predicted, noise, residual Row // of the voltage
+	inverse                    Row // 1/s, or 0 if the voltage is not used
+	run, flags                 Row
+	move, target               Row
+	soc, socStd                Row
+}
+
+// position is a place on an axis.
+type position struct {
+	low      Row // the index of the knot below, or of the first
+	distance Row // from that knot
+	inverse  Row // 1/width of the interval, or 0 past the ends
+}
+
+// state is the workspace of one state.
+type state struct {
+	mean, variance        Row
+	bySelf, bySOC, byBias Row // its row of the step's Jacobian: d, u and v
+	noise                 Row // the variance that the step adds
+	slope                 Row // of the voltage: h
+	p, q, c               Row
+}
+
+type bound struct {
+	state     int
+	low, high float64
+}
+
+// The flags that the kernels raise.
+const (
+	noVoltage = float64(battery.NoVoltage)
+	outlier   = float64(battery.Outlier)
+)
+
+// Stepper steps blocks of one model. It belongs to one goroutine.
+type Stepper struct {
+	work        *work // apart, so that its rows are aligned
+	model       *Model
+	kernels     *kernels
+	states      []state
+	covariances []Row // predicted, above the diagonal
+	bounds      []bound
+}
+
+// NewStepper returns a stepper with the fastest kernels that the processor runs.
+func NewStepper(m *Model) *Stepper {
+	n, c := m.states, &m.constants
+	s := &Stepper{
+		work: new(work), model: m, kernels: fastest(),
+		states: make([]state, n), covariances: make([]Row, n*(n-1)/2),
+		bounds: []bound{{0, c.LowSOC, c.HighSOC}},
+	}
+	if m.hysteresis != nil {
+		s.bounds = append(s.bounds, bound{1 + len(m.pairs), -1, 1})
+	}
+	s.bounds = append(s.bounds, bound{n - errorStates + resistance, c.LeastResistance, math.Inf(1)})
+	// What no kernel writes stays as it is set here.
+	for i := range Lanes {
+		for k := range s.states {
+			s.states[k].bySelf[i] = 1
+		}
+		s.states[n-errorStates+offset].slope[i] = 1
+	}
+	return s
+}
+
+// Set gives a lane its sample for the next [Stepper.Step].
+func (s *Stepper) Set(lane int, sample *battery.Sample) {
+	w, i := s.work, uint(lane)%Lanes
+	w.time[i], w.current[i], w.voltage[i], w.temperature[i] = sample.Time, sample.Current, sample.Voltage, sample.Temperature
+}
+
+// Skip makes the next Step leave a lane alone.
+func (s *Stepper) Skip(lane int) { s.work.time[lane] = math.NaN() }
+
+// Result writes a lane's estimate, or reports that Step left the lane alone.
+func (s *Stepper) Result(e *battery.Estimate, lane int) (stepped bool) {
+	w, i := s.work, uint(lane)%Lanes
+	e.Time, e.SOC, e.SOCStd, e.Voltage, e.Residual = w.time[i], w.soc[i], w.socStd[i], w.predicted[i], w.residual[i]
+	e.Flags = battery.Flags(w.flags[i])
+	return w.ok[i] > 0
+}
+
+// Step advances the block by its samples. A lane keeps its sample until it is set or skipped.
+func (s *Stepper) Step(b Block) {
+	m, w, k, n := s.model, s.work, s.kernels, s.model.states
+	h, means, variances := (*head)(b), b[Head:][:n], b[Head+n:][:n]
+	k.admit(w, &m.constants, h)
+	s.predictMeans(means, &h[Capacity])
+	s.predictVoltage()
+
+	entry := func(i, j int) *Row { return &b[CovarianceRow(n, i, j)] }
+	covariances, end := b[Head+2*n:][:len(s.covariances)], len(s.covariances)
+	for j := n - 1; j >= 0; j-- {
+		later := s.states[j+1:]
+		start := end - len(later)
+		k.lean(&s.states[j], entry(j, 0), entry(j, n-1), &variances[0], entry(0, n-1), &variances[n-1])
+		k.spread(&s.states[j], later, s.covariances[start:end], &variances[j], covariances[start:end])
+		end = start
+	}
+	k.weigh(w, &m.constants, h, s.states)
+	k.commit(h, means, variances, w, s.states)
+	for j, start := 0, 0; j < n-1; j++ {
+		later := s.states[j+1:]
+		end := start + len(later)
+		k.condition(covariances[start:end], w, &s.states[j], later, s.covariances[start:end])
+		start = end
+	}
+	s.keepWithinBounds(b)
+	k.report(w, &m.constants, &means[0], &variances[0])
+}
+
+// predictMeans also fills in the step's Jacobian and noise.
+func (s *Stepper) predictMeans(x []Row, capacity *Row) {
+	m, w, k, c, tail := s.model, s.work, s.kernels, &s.model.constants, len(x)-errorStates
+	k.locate(&w.alongTemperature, &w.ok, &m.temperature, &w.temperature)
+	k.locate(&w.alongCurrent, &w.ok, &m.current, &w.current)
+	k.locate(&w.alongSOC, &w.ok, &m.soc, &x[0])
+	k.corners(w, c, &m.temperature, &m.current)
+	k.stepSOC(&s.states[0], w, c, &x[0], &x[tail+currentBias])
+	for j, table := range m.pairs {
+		k.blend(w, table)
+		k.stepPair(&s.states[1+j], w, c, &x[1+j])
+	}
+	if m.hysteresis != nil {
+		k.stepHysteresis(&s.states[tail-1], w, c, &x[tail-1], &x[0])
+	}
+	k.stepErrors((*[errorStates]state)(s.states[tail:]), w, c, (*[errorStates]Row)(x[tail:]), capacity)
+}
+
+// predictVoltage also fills in the voltage's slopes and noise.
+func (s *Stepper) predictVoltage() {
+	m, w, k, soc, tail := s.model, s.work, s.kernels, &s.states[0], len(s.states)-errorStates
+	read := func(value, slope *Row, c *curves) {
+		k.locate(&w.alongTemperature, &w.ok, &c.temperature, &w.temperature)
+		k.locate(&w.alongSOC, &w.ok, &c.soc, &soc.mean)
+		k.evaluate(value, slope, w, c)
+	}
+	read(&w.predicted, &soc.slope, m.ocv)
+	if m.hysteresis != nil {
+		read(&s.states[tail-1].slope, &w.gapSlope, m.hysteresis)
+		k.addHysteresis(w, soc, &s.states[tail-1], &w.gapSlope)
+	}
+	k.locate(&w.alongSOC, &w.ok, &m.soc, &soc.mean)
+	k.blend(w, m.series)
+	k.output(w, &m.constants, soc, s.states[1:][:len(m.pairs)], (*[errorStates]state)(s.states[tail:]))
+}
+
+// keepWithinBounds moves the means to their most likely values on each bound
+// that they have passed, as kalman does.
+func (s *Stepper) keepWithinBounds(b Block) {
+	w, k, n := s.work, s.kernels, s.model.states
+	means := b[Head:][:n]
+	for i := range s.bounds {
+		limit := &s.bounds[i]
+		k.overshoot(w, limit, &means[limit.state], &b[Head+n+limit.state])
+		if allZero(&w.move) {
+			continue
+		}
+		for j := range means {
+			k.project(&means[j], w, &b[CovarianceRow(n, limit.state, j)])
+		}
+		k.land(&means[limit.state], w)
+	}
+	for i := range s.bounds {
+		k.clip(&means[s.bounds[i].state], w, &s.bounds[i])
+	}
+}
+
+func allZero(r *Row) bool {
+	var bits uint64
+	for i := 0; i < Lanes; i += 4 {
+		bits |= math.Float64bits(r[i]) | math.Float64bits(r[i+1]) | math.Float64bits(r[i+2]) | math.Float64bits(r[i+3])
+	}
+	return bits<<1 == 0
+}
