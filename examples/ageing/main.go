@@ -1,0 +1,150 @@
+// Ageing cycles a simulated cell whose SEI grows, recovers the hidden state of
+// that film from noisy current and voltage, and forecasts the capacity.
+//
+//	go run ./examples/ageing -plot ageing.png
+//	go run ./examples/ageing -cell mj1 -law reaction -cycles 200 -out cycles.csv
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/battery/battery"
+	"github.com/battery/battery/cycler"
+	"github.com/battery/battery/examples/internal/cli"
+	"github.com/battery/battery/examples/internal/p2dcell"
+	"github.com/battery/battery/multiscale"
+	"github.com/battery/battery/p2d"
+	"github.com/battery/battery/sei"
+)
+
+const (
+	period       = 60    // s between samples
+	voltageNoise = 0.001 // V
+	currentNoise = 0.001 // of 1C
+	maxCycles    = 100_000
+)
+
+// trueMesh is three times as fine as the estimator's.
+var trueMesh = p2d.Mesh{Negative: 18, Separator: 6, Positive: 18}
+
+func main() { cli.Main("ageing", run) }
+
+func run(ctx context.Context, p *cli.Program) error {
+	cellName := p2dcell.Flag(p, "chen2020")
+	lawName := p.Flags.String("law", "solvent", "`NAME` of the SEI's growth law: "+strings.Join(sei.BuiltinNames(), ", "))
+	cycles := p.Flags.Int("cycles", 100, "`N` cycles are observed, and as many more forecast")
+	guess := p.Flags.Float64("guess", 3, "the estimator's first guess of the rate, as a `factor` on the true one")
+	out, plot := p.Out(), p.Plot()
+	switch _, err := p.Parse("", "Ages a simulated cell, estimates its SEI from the noisy log, and forecasts its capacity."); {
+	case err != nil:
+		return err
+	case *cycles < 1 || *cycles > maxCycles:
+		return cli.Usagef("-cycles is %d, want 1 to %d", *cycles, maxCycles)
+	case !(*guess >= 0.01 && *guess <= 100):
+		return cli.Usagef("-guess is %g, want 0.01 to 100", *guess)
+	}
+	base, err := p2dcell.Load(*cellName)
+	if err != nil {
+		return err
+	}
+	law, err := sei.Builtin(*lawName)
+	if err != nil {
+		return err
+	}
+	e, err := newExperiment(base.Parameters(), law, *guess)
+	if err != nil {
+		return err
+	}
+
+	r := report{cellName: *cellName, lawName: *lawName, guess: *guess}
+	if r.past, err = e.run(ctx, *cycles, true, p.Progress("cycling")); err != nil {
+		return err
+	}
+	r.forecast, err = e.estimator.Forecast(ctx, multiscale.AgingForecastConfig{Cycle: e.cycle, Cycles: *cycles, Progress: p.Progress("forecasting")})
+	if errors.Is(err, battery.ErrInfeasible) {
+		p.Notef("the forecast ends early: %v", err)
+	} else if err != nil {
+		return err
+	}
+	// The hidden cell goes on unobserved, to judge the forecast by.
+	if r.future, err = e.run(ctx, *cycles, false, p.Progress("checking")); errors.Is(err, battery.ErrInfeasible) {
+		p.Notef("the cell wears out during the forecast: %v", err)
+	} else if err != nil {
+		return err
+	}
+	r.print(p)
+	r.write(out)
+	return r.figure().Save(plot)
+}
+
+// experiment is a hidden cell on a cycler, and an estimator that sees only its sensors.
+type experiment struct {
+	cell      *p2d.Cell
+	simulator *p2d.Simulator
+	cycle     cycler.Protocol
+	sensor    *cycler.Sensor
+	estimator *multiscale.AgingEstimator
+}
+
+// result is the end of one cycle.
+type result struct {
+	time, capacity float64 // s and Ah, the true ones
+	truth          p2d.Summary
+	estimate       multiscale.Aging
+}
+
+func newExperiment(parameters p2d.Parameters, law sei.Law, guess float64) (*experiment, error) {
+	parameters.SEI.Law = law
+	cell, err := p2d.NewCell(parameters)
+	if err != nil {
+		return nil, err
+	}
+	parameters.SEI.Law = sei.Scaled{Law: law, Factor: guess}
+	guessed, err := p2d.NewCell(parameters)
+	if err != nil {
+		return nil, err
+	}
+
+	rest := cycler.Step{Duration: 600}
+	e := &experiment{cell: cell, cycle: cycler.Protocol{
+		{Drive: cycler.CRate(1), Until: cycler.Volts(parameters.MinVoltage)}, rest,
+		{Steps: cycler.CCCV(cycler.CRate(0.5), parameters.MaxVoltage, cycler.CRate(0.05))}, rest,
+	}}
+	if e.simulator, err = p2d.NewSimulator(cell, p2d.SimulatorConfig{Mesh: trueMesh, SOC: 1}); err != nil {
+		return nil, err
+	}
+	noise := cycler.SensorConfig{Seed: 1, VoltageStd: voltageNoise, CurrentStd: currentNoise * parameters.NominalCapacity}
+	if e.sensor, err = cycler.NewSensor(noise); err != nil {
+		return nil, err
+	}
+	e.estimator, err = multiscale.NewAgingEstimator(guessed, multiscale.AgingConfig{})
+	return e, err
+}
+
+// run returns a result for each cycle that the cell completes.
+func (e *experiment) run(ctx context.Context, cycles int, observed bool, progress func(float64)) (results []result, err error) {
+	config := cycler.Config{Period: math.Inf(1)}
+	if observed {
+		config.Period = period
+	}
+	for k := range cycles {
+		var end cycler.Row
+		err := cycler.Run(ctx, e.simulator, e.cycle, config, func(row cycler.Row) (err error) {
+			if end = row; observed && !row.First {
+				_, err = e.estimator.Update(e.sensor.Read(row.Logged()))
+			}
+			return err
+		})
+		if err != nil {
+			return results, fmt.Errorf("cycle %d: %w", k+1, err)
+		}
+		truth := e.simulator.Summary()
+		results = append(results, result{end.Time, e.cell.Capacity(truth.LostLithium), truth, e.estimator.Aging()})
+		progress(float64(k+1) / float64(cycles))
+	}
+	return results, nil
+}
