@@ -13,6 +13,7 @@ var builtins embed.FS
 // its sources and limits.
 //
 //   - aircraft-lfp: a 2.5 Ah LFP 26650 with two pairs, from 10 to 45 °C and up to 2C.
+//   - satellite-nca: a 1.6 Ah NCA cell with one pair, at 25 °C, whose model error suits simulation.
 func Builtin(name string) (*Cell, error) {
 	text, err := builtins.ReadFile("cells/" + name + ".json")
 	if err != nil {

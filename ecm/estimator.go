@@ -164,8 +164,8 @@ func mixtureConfig(m *Model, settings kalman.Config) kalman.MixtureConfig {
 	widest := make([]float64, m.states)
 	widest[0] = tune("widest", 0.02)
 	return kalman.MixtureConfig{
-		Config: settings, MaxComponents: maxSeeds, MaxStd: widest,
-		DegreesOfFreedom: tune("dof", 4), Power: tune("power", 1), PruneWeight: tune("prune", 1e-7), MergeDistance: tune("merge", 1),
+		Config: settings, MaxComponents: 2 * maxSeeds, MaxStd: widest,
+		DegreesOfFreedom: tune("dof", 0), Power: tune("power", 1), PruneWeight: tune("prune", 1e-5), MergeDistance: tune("merge", 1),
 	}
 }
 
@@ -177,7 +177,8 @@ func (e *Estimator) Update(s battery.Sample) (battery.Estimate, error) {
 	}
 	estimate := battery.Estimate{Time: s.Time, Flags: step.Flags}
 	if e.filtering && !step.Flags.Has(battery.Gap) {
-		e.model.SetInterval(step.Dt)
+		e.filter.State(e.mean, nil)
+		e.model.Schedule(e.mean[0], step.Dt)
 		err = e.correct(&estimate, s.Voltage, step.Input, step.Dt)
 	} else {
 		err = e.reckon(&estimate, s.Voltage, step)
@@ -228,6 +229,7 @@ func (e *Estimator) reckon(estimate *battery.Estimate, voltage float64, step int
 		e.filter.State(r.x, e.variance)
 		r.guess(r.x[0], math.Sqrt(e.variance[0]))
 	}
+	m.Schedule(r.x[0], math.Inf(1))
 	predicted, err := r.advance(m, e.mean, step)
 	if err != nil {
 		return err
@@ -250,7 +252,6 @@ func (e *Estimator) reckon(estimate *battery.Estimate, voltage float64, step int
 
 // start seeds the filter from a reckoning and gives it its first voltage.
 func (e *Estimator) start(estimate *battery.Estimate, r *reckoning, voltage float64, in battery.Input) (err error) {
-	e.model.SetInterval(math.Inf(1))
 	if mixture, ok := e.filter.(*kalman.Mixture[battery.Input]); ok {
 		var components []kalman.Component
 		if components, err = e.seeds.components(r, in); err == nil {

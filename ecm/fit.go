@@ -78,15 +78,15 @@ func Fit(ctx context.Context, logs []Log, config FitConfig) (*Cell, *FitReport, 
 	if p.ModelError, err = measureModelError(ctx, fit, runs, config); err != nil {
 		return nil, nil, err
 	}
-	cell, err := NewCell(p)
+	m, err := fittedModel(p)
 	if err != nil {
-		return nil, nil, fmt.Errorf("ecm: %w: the fit gave no valid cell: %s", battery.ErrNumerics, err.Error())
+		return nil, nil, err
 	}
-	if err := report.describe(cell, runs); err != nil {
+	if err := report.describe(m, runs); err != nil {
 		return nil, nil, err
 	}
 	config.Progress(1)
-	return cell, report, nil
+	return m.cell, report, nil
 }
 
 // complete checks the settings and the samples, and fills in the defaults.
@@ -215,4 +215,12 @@ func fittedParameters(c identify.Circuit, config FitConfig) Parameters {
 		p.Pairs = append(p.Pairs, Pair{Table(c.Resistances[1+j]), Table(tau)})
 	}
 	return p
+}
+
+func fittedModel(p Parameters) (*Model, error) {
+	cell, err := NewCell(p)
+	if err != nil {
+		return nil, fmt.Errorf("ecm: %w: the fit gave no valid cell: %s", battery.ErrNumerics, err.Error())
+	}
+	return NewModel(cell, ModelConfig{})
 }

@@ -85,11 +85,7 @@ func replay(m *Model, run *identify.Run, visit func(i int, x []float64, voltage 
 }
 
 // describe replays every run on the finished cell.
-func (r *FitReport) describe(cell *Cell, runs []fitRun) error {
-	m, err := NewModel(cell, ModelConfig{})
-	if err != nil {
-		return err
-	}
+func (r *FitReport) describe(m *Model, runs []fitRun) error {
 	runs = slices.SortedStableFunc(slices.Values(runs), func(a, b fitRun) int {
 		return cmp.Or(cmp.Compare(a.log, b.log), cmp.Compare(a.Samples[0].Time, b.Samples[0].Time))
 	})
@@ -125,7 +121,7 @@ func (r *FitReport) describe(cell *Cell, runs []fitRun) error {
 		}
 		r.Logs = append(r.Logs, fit)
 	}
-	covered.warn(r, cell)
+	covered.warn(r, m.cell)
 	return nil
 }
 

@@ -30,8 +30,7 @@ type ModelConfig struct {
 }
 
 // Layout gives the index of each state in a [Model], or -1 if it is absent.
-// State 0 is the SOC, and 1 to Pairs are the voltages across the pairs in V,
-// before any resistance factor.
+// State 0 is the SOC, and 1 to Pairs are the voltages across the pairs in V.
 type Layout struct {
 	Pairs      int // a count
 	Hysteresis int // -1 on the discharge branch to +1 on the charge branch
@@ -57,16 +56,18 @@ type Model struct {
 	noise  ModelError
 
 	capacity    float64 // Ah, unless it is a state
-	noiseFactor float64 // on the measurement variance; see SetInterval
+	noiseFactor float64 // on the measurement variance
+	scheduled   bool    // the circuit is read at scheduleSOC; see Schedule
+	scheduleSOC float64
 
 	// Where the last input lies in the tables.
 	input               battery.Input
 	plane               lookup.Plane
 	ocvAt, hysteresisAt lookup.Position
-	// The circuit for the last step's SOC and dt at that input.
-	stepSOC, stepDt float64
-	values, slopes  []float64
-	decay           []float64 // exp(-dt/tau) of each pair
+	// The circuit as last read at that input, and its decay over the last step.
+	circuitSOC, decayDt float64
+	values, slopes      []float64
+	decay               []float64 // exp(-dt/tau) of each pair
 }
 
 var (
@@ -105,7 +106,7 @@ func NewModel(cell *Cell, config ModelConfig) (*Model, error) {
 	l.Trailing = m.states
 	l.Capacity, l.Resistance = add(config.Capacity), add(config.Resistance)
 	l.CurrentBias, l.VoltageBias = add(config.CurrentBias), add(config.VoltageBias)
-	m.SetInterval(1)
+	m.setInterval(1)
 	return m, nil
 }
 
@@ -170,26 +171,41 @@ func (m *Model) locate(in battery.Input) error {
 		}
 	}
 	m.plane = c.circuit.Plane(temperature, in.Current)
-	m.input, m.stepSOC = in, math.NaN()
+	m.input, m.circuitSOC = in, math.NaN()
 	return nil
 }
 
-// prepareStep reads the circuit for a step.
-func (m *Model) prepareStep(soc float64, in battery.Input, dt float64) error {
+// readCircuit fills m.values and m.slopes.
+func (m *Model) readCircuit(soc float64, in battery.Input) error {
+	if m.scheduled {
+		soc = m.scheduleSOC
+	}
+	if in == m.input && soc == m.circuitSOC {
+		return nil
+	}
 	if err := m.locate(in); err != nil {
 		return err
 	}
-	if soc == m.stepSOC && dt == m.stepDt {
-		return nil
+	m.cell.circuit.At(m.values, m.slopes, &m.plane, soc)
+	if m.scheduled {
+		clear(m.slopes)
+	}
+	m.circuitSOC, m.decayDt = soc, math.NaN()
+	return nil
+}
+
+// prepareStep is readCircuit, and also fills m.decay.
+func (m *Model) prepareStep(soc float64, in battery.Input, dt float64) error {
+	if err := m.readCircuit(soc, in); err != nil || dt == m.decayDt {
+		return err
 	}
 	if !(dt >= 0 && dt <= math.MaxFloat64) {
 		return fmt.Errorf("ecm: %w: the step is %g s long", battery.ErrTimeOrder, dt)
 	}
-	m.cell.circuit.At(m.values, m.slopes, &m.plane, soc)
 	for j := range m.decay {
 		m.decay[j] = math.Exp(-dt / m.values[2+2*j])
 	}
-	m.stepSOC, m.stepDt = soc, dt
+	m.decayDt = dt
 	return nil
 }
 
@@ -224,13 +240,14 @@ func (m *Model) LinearizeStep(next, jacobian, x []float64, in battery.Input, dt 
 	l, n := &m.layout, m.states
 	capacity := optional(x, l.Capacity, m.capacity)
 	current := in.Current - optional(x, l.CurrentBias, 0)
+	factor := optional(x, l.Resistance, 1)
 	perAmpere := m.socPerAmpere(capacity, in.Current, dt)
 	change := -perAmpere * current
 
 	copy(next, x[:n])
 	next[0] += change
 	for j, a := range m.decay {
-		next[1+j] = a*x[1+j] + (1-a)*m.values[1+2*j]*current
+		next[1+j] = a*x[1+j] + (1-a)*factor*m.values[1+2*j]*current
 	}
 	var hysteresisGain, gainSlope float64 // dh/dz, which is 0 on a branch, and its slope
 	if i := l.Hysteresis; i >= 0 {
@@ -255,11 +272,10 @@ func (m *Model) LinearizeStep(next, jacobian, x []float64, in battery.Input, dt 
 	for j, a := range m.decay {
 		row := jacobian[(1+j)*n:][:n]
 		r, tau := m.values[1+2*j], m.values[2+2*j]
-		row[0] = a*dt/(tau*tau)*m.slopes[2+2*j]*(x[1+j]-r*current) + (1-a)*m.slopes[1+2*j]*current
+		row[0] = a*dt/(tau*tau)*m.slopes[2+2*j]*(x[1+j]-factor*r*current) + (1-a)*factor*m.slopes[1+2*j]*current
 		row[1+j] = a
-		if l.CurrentBias >= 0 {
-			row[l.CurrentBias] = -(1 - a) * r
-		}
+		setOptional(row, l.Resistance, (1-a)*r*current)
+		setOptional(row, l.CurrentBias, -(1-a)*factor*r)
 	}
 	if l.Capacity >= 0 {
 		jacobian[l.Capacity] = -change / capacity
@@ -290,7 +306,7 @@ func (m *Model) Output(y, x []float64, in battery.Input) error {
 
 // LinearizeOutput is Output with its Jacobian.
 func (m *Model) LinearizeOutput(y, jacobian, x []float64, in battery.Input) error {
-	if err := m.locate(in); err != nil {
+	if err := m.readCircuit(x[0], in); err != nil {
 		return err
 	}
 	l, c := &m.layout, m.cell
@@ -305,24 +321,24 @@ func (m *Model) LinearizeOutput(y, jacobian, x []float64, in battery.Input) erro
 		voltage += halfGap * x[i]
 		slope += gapSlope * x[i]
 	}
-	r0, r0Slope := m.seriesResistance(x[0])
-	drop := r0 * current
+	r0, r0Slope := m.values[0], m.slopes[0]
+	drop := factor * r0 * current
 	for _, v := range x[1 : 1+l.Pairs] {
 		drop += v
 	}
-	y[0] = voltage - factor*drop + optional(x, l.Offset, 0) + optional(x, l.VoltageBias, 0)
+	y[0] = voltage - drop + optional(x, l.Offset, 0) + optional(x, l.VoltageBias, 0)
 	if jacobian == nil {
 		return nil
 	}
 
 	jacobian[0] = slope - factor*r0Slope*current
 	for j := range l.Pairs {
-		jacobian[1+j] = -factor
+		jacobian[1+j] = -1
 	}
 	setOptional(jacobian, l.Hysteresis, halfGap)
 	setOptional(jacobian, l.Offset, 1)
 	setOptional(jacobian, l.Capacity, 0)
-	setOptional(jacobian, l.Resistance, -drop)
+	setOptional(jacobian, l.Resistance, -r0*current)
 	setOptional(jacobian, l.CurrentBias, factor*r0)
 	setOptional(jacobian, l.VoltageBias, 1)
 	return nil
@@ -332,13 +348,6 @@ func setOptional(x []float64, i int, v float64) {
 	if i >= 0 {
 		x[i] = v
 	}
-}
-
-// seriesResistance returns R0 at the located input, and its slope in SOC.
-func (m *Model) seriesResistance(soc float64) (r0, slope float64) {
-	var value, derivative [1]float64
-	m.cell.circuit.At(value[:], derivative[:], &m.plane, soc)
-	return value[0], derivative[0]
 }
 
 // setCapacity gives this model the capacity of one particular cell, in Ah. 0 keeps the type's.

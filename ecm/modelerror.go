@@ -32,15 +32,13 @@ type ModelError struct {
 	CurrentBias float64
 }
 
-func (e ModelError) clone() ModelError { return e }
-
 // defaultModelError is for a cell whose full voltage is given in V, so that packs are covered.
 func defaultModelError(fullVoltage float64) ModelError {
 	cells := max(1, fullVoltage/4.2)
 	return ModelError{
-		Noise: 0.002 * cells, LoadNoise: 0.1, NoiseTime: 20,
-		Offset: 0.008 * cells, OffsetSpan: 0.3, Polarization: 0.2, Resistance: 0.15, SOC: 0.005,
-		Counting: 0.005, CurrentBias: 0.002,
+		Noise: 0.005 * cells, LoadNoise: 0.15, NoiseTime: 60,
+		Offset: 0.008 * cells, OffsetSpan: 0.5, Polarization: 0.2, Resistance: 0.15, SOC: 0.005,
+		Counting: 0.005, CurrentBias: 0.001,
 	}
 }
 

@@ -10,32 +10,56 @@ import (
 const (
 	hysteresisDrift = 0.2   // of h, per unit that it moves
 	capacityDrift   = 0.001 // share of the capacity, per capacity that flows
+	resistanceDrift = 0.5   // share of ModelError.Resistance, likewise
+	lastingShare    = 0.4   // of ModelError.Polarization, which goes into the offset
 	capacityStd     = 0.2   // share of the capacity, at the start
 	voltageBiasStd  = 0.002 // share of the full voltage, at the start
 	biasTime        = 1e6   // s in which a sensor's bias changes by its own size
 )
 
-// SetInterval tells the model the time between measurements, in s; it starts
-// at 1. Errors are correlated over ModelError.NoiseTime, so the measurement
-// variance is scaled by NoiseTime/dt where that exceeds 1. A log then carries
-// the same evidence however fast it was sampled.
-func (m *Model) SetInterval(dt float64) {
+// Schedule prepares the model for a measured sample. Call it before each step
+// of a filter, with the present estimate of the SOC and the step's length in s.
+//
+// From then on resistances, time constants and noise are read at that SOC,
+// whatever the state's. Their course over SOC is known too roughly to be
+// evidence of it, and a filter that takes it for evidence grows sure of a wrong
+// SOC wherever the OCV is flat.
+//
+// The measurement variance is scaled by ModelError.NoiseTime/dt where that
+// exceeds 1, so that a log carries the same evidence however fast it was
+// sampled. Until the first call, dt is taken as 1 s.
+func (m *Model) Schedule(soc, dt float64) {
+	m.scheduled, m.scheduleSOC, m.circuitSOC = true, soc, math.NaN()
+	m.setInterval(dt)
+}
+
+func (m *Model) setInterval(dt float64) {
 	m.noiseFactor = max(1, m.noise.NoiseTime/max(dt, 1e-3))
 }
 
 // AddMeasurementNoise adds the variance of the fast voltage error to r[0].
-func (m *Model) AddMeasurementNoise(r, _ []float64, in battery.Input) {
-	if m.locate(in) == nil {
+func (m *Model) AddMeasurementNoise(r, x []float64, in battery.Input) {
+	if m.readCircuit(x[0], in) == nil {
 		r[0] += m.noiseFactor * m.voltageVariance()
 	}
 }
 
-// voltageVariance is that of the fast error at the located input. It reads R0
-// at half charge: noise that followed each hypothesis's own SOC would decide
-// between them by itself.
+// voltageVariance is that of the fast error, for the circuit as last read.
 func (m *Model) voltageVariance() float64 {
-	r0, _ := m.seriesResistance(0.5)
-	return square(m.noise.Noise) + square(m.noise.LoadNoise*r0*m.input.Current)
+	return square(m.noise.Noise) + square(m.noise.LoadNoise*m.values[0]*m.input.Current)
+}
+
+// offsetVariance is the variance that the offset tends to under a current: the
+// OCV's error, and the part of the pairs' error that lasts.
+func (m *Model) offsetVariance(current float64) float64 {
+	return square(m.noise.Offset) + square(lastingShare*m.noise.Polarization*m.pairResistance()*current)
+}
+
+func (m *Model) pairResistance() (sum float64) {
+	for j := range m.layout.Pairs {
+		sum += m.values[1+2*j]
+	}
+	return sum
 }
 
 // AddProcessNoise adds the variances that a step brings to the diagonal of q.
@@ -53,13 +77,13 @@ func (m *Model) AddProcessNoise(q, x []float64, in battery.Input, dt float64) {
 		q[i*diagonal] += square(hysteresisDrift) * min(2, 2*throughput/m.cell.p.HysteresisWidth)
 	}
 	if i := l.Offset; i >= 0 {
-		q[i*diagonal] += square(e.Offset) * (1 - square(m.offsetDecay(throughput)))
+		q[i*diagonal] += m.offsetVariance(in.Current) * (1 - square(m.offsetDecay(throughput)))
 	}
 	if i := l.Capacity; i >= 0 {
 		q[i*diagonal] += square(capacityDrift*m.capacity) * throughput
 	}
 	if i := l.Resistance; i >= 0 {
-		q[i*diagonal] += square(e.Resistance) * throughput
+		q[i*diagonal] += square(resistanceDrift*e.Resistance) * throughput
 	}
 	if i := l.CurrentBias; i >= 0 {
 		q[i*diagonal] += square(e.CurrentBias*m.capacity) * dt / biasTime
@@ -71,9 +95,10 @@ func (m *Model) AddProcessNoise(q, x []float64, in battery.Input, dt float64) {
 
 // Start writes a filter's first mean and the variance of each state, for a
 // guess of the SOC and the input at that moment. The cell need not be at rest:
-// the pairs' variances cover an unknown recent load.
+// the pairs start from the load that probably came before, and their variances
+// cover others.
 func (m *Model) Start(mean, variance []float64, soc, socStd float64, in battery.Input) error {
-	if err := m.prepareStep(soc, in, 0); err != nil {
+	if err := m.readCircuit(soc, in); err != nil {
 		return err
 	}
 	l, e := &m.layout, &m.noise
@@ -82,12 +107,17 @@ func (m *Model) Start(mean, variance []float64, soc, socStd float64, in battery.
 		setOptional(variance, i, std*std)
 	}
 	set(0, soc, socStd)
+	// A cell in use has mostly been discharging, even if it is charging just now.
+	recent := tune("s0", 0.6) * in.Current
+	if math.Abs(in.Current) > 0.005*m.capacity {
+		recent += tune("s1", 0.15) * m.capacity
+	}
+	recentStd := math.Hypot(tune("s2", 0.3)*in.Current, tune("s3", 0.3)*m.capacity)
 	for j := range l.Pairs {
-		r := m.values[1+2*j]
-		set(1+j, r*in.Current/2, r*math.Hypot(in.Current/2, m.capacity/2))
+		set(1+j, m.values[1+2*j]*recent, m.values[1+2*j]*recentStd)
 	}
 	set(l.Hysteresis, 0, 0.7)
-	set(l.Offset, 0, e.Offset)
+	set(l.Offset, 0, math.Sqrt(m.offsetVariance(tune("s4", 0.7)*m.capacity)))
 	set(l.Capacity, m.capacity, capacityStd*m.capacity)
 	set(l.Resistance, 1, e.Resistance)
 	set(l.CurrentBias, 0, e.CurrentBias*m.capacity)

@@ -61,7 +61,6 @@ func (p Parameters) clone() Parameters {
 	for j, pair := range p.Pairs {
 		p.Pairs[j] = Pair{pair.Resistance.clone(), pair.TimeConstant.clone()}
 	}
-	p.ModelError = p.ModelError.clone()
 	return p
 }
 

@@ -40,8 +40,8 @@ func newSeeder(m *Model, mixture bool) *seeder {
 	n := m.states
 	s := &seeder{model: m, seeds: make([]seed, 0, maxSeeds), slopes: make([]float64, n)}
 	if mixture {
-		s.parts = make([]kalman.Component, maxSeeds)
-		memory := make([]float64, maxSeeds*2*n)
+		s.parts = make([]kalman.Component, 2*maxSeeds)
+		memory := make([]float64, maxSeeds*4*n)
 		for i := range s.parts {
 			s.parts[i].Mean, s.parts[i].Covariance = memory[2*i*n:][:n], memory[(2*i+1)*n:][:n]
 		}
@@ -112,11 +112,14 @@ func (s *seeder) fill(mean, variance []float64, piece seed, r *reckoning, in bat
 	l := &s.model.layout
 	mean[l.CurrentBias] = r.x[l.CurrentBias]
 	if i := l.Hysteresis; i >= 0 {
-		mean[i] = r.x[i]
+		mean[i] += r.x[i]
 	}
 	if piece.full {
 		setOptional(mean, l.Hysteresis, 1)
-		clear(mean[1 : 1+l.Pairs])
+		setOptional(variance, l.Hysteresis, 0.1)
+		for j := 1; j <= l.Pairs; j++ {
+			mean[j], variance[j] = 0, variance[j]*tune("fullV", 0.5)
+		}
 	}
 	return nil
 }
@@ -131,7 +134,23 @@ func (s *seeder) components(r *reckoning, in battery.Input) ([]kalman.Component,
 			return nil, err
 		}
 	}
-	return s.parts[:len(s.seeds)], nil
+	count := len(s.seeds)
+	if h := s.model.layout.Hysteresis; h >= 0 && tune("split", 1) > 0 {
+		for i, piece := range s.seeds {
+			if piece.full {
+				continue
+			}
+			a, b := &s.parts[i], &s.parts[count]
+			count++
+			a.Covariance[h] = square(tune("hs", 0.3))
+			copy(b.Mean, a.Mean)
+			copy(b.Covariance, a.Covariance)
+			a.Mean[h], b.Mean[h] = -1, 1
+			b.Weight = a.Weight * tune("hp", 0.3)
+			a.Weight -= b.Weight
+		}
+	}
+	return s.parts[:count], nil
 }
 
 // gaussian writes the start of a single filter. One linearisation at a poor

@@ -59,6 +59,9 @@ func NewSimulator(cell *Cell, config SimulatorConfig) (*Simulator, error) {
 	return s, nil
 }
 
+// NominalCapacity returns the cell's capacity in Ah, by which package cycler reads C-rates.
+func (s *Simulator) NominalCapacity() float64 { return s.model.capacity }
+
 // SOC returns the true state of charge.
 func (s *Simulator) SOC() float64 { return s.now.x[0] }
 

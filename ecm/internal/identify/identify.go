@@ -45,7 +45,7 @@ const minCoverage = 0.5
 func Solve(ctx context.Context, runs []*Run, capacity float64, pairs int, progress func(float64)) (*Fit, error) {
 	var steps, voltages []float64
 	for _, r := range runs {
-		if ratios := r.stepResistances(); r.Kind != Slow && len(ratios) > 1 {
+		if ratios := r.stepResistances(); r.Kind != Slow && len(ratios) > 0 {
 			middle := r.rows[len(r.rows)/2].temperature
 			steps = append(steps, median(ratios)*math.Exp(-typicalActivation*coldness(middle)))
 		}
@@ -173,9 +173,14 @@ func tabulate(soc, temperature, current []float64, value func(soc, temperature, 
 	return t
 }
 
-// round keeps so many significant digits of each value.
+// Round keeps so many significant digits, for the sake of the cell file.
+func Round(value float64, digits int) float64 {
+	value, _ = strconv.ParseFloat(strconv.FormatFloat(value, 'e', digits-1, 64), 64) // parses its own output
+	return value
+}
+
 func round(values []float64, digits int) {
 	for i, v := range values {
-		values[i], _ = strconv.ParseFloat(strconv.FormatFloat(v, 'e', digits-1, 64), 64) // parses its own output
+		values[i] = Round(v, digits)
 	}
 }
