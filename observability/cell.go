@@ -214,9 +214,10 @@ func (c *circuit) dynamics(dx, x, u []Series) {
 	dx[0] = stored.Div(optional(x, l.Capacity, p.Capacity)).Over(-3600)
 
 	bySOC, byCurrent := c.locate(x[0], u[0])
+	driving := current.Mul(optional(x, l.Resistance, 1))
 	for j := range l.Pairs {
 		r, tau := c.resistances[j].at(bySOC, byCurrent), c.timeConstants[j].at(bySOC, byCurrent)
-		dx[1+j] = r.Mul(current).Sub(x[1+j]).Div(tau)
+		dx[1+j] = r.Mul(driving).Sub(x[1+j]).Div(tau)
 	}
 	if l.Hysteresis >= 0 {
 		h, rate := x[l.Hysteresis], dx[0].Div(c.hysteresisSpan(x[0]))
@@ -245,9 +246,9 @@ func (c *circuit) output(y, x, u []Series) {
 		}
 		voltage = voltage.Add(c.halfGap.at(bySOC, flat).Mul(optional(x, l.Hysteresis, pinned)))
 	}
-	drop := c.series.at(c.locate(x[0], u[0])).Mul(u[0].Sub(optional(x, l.CurrentBias, 0)))
+	drop := c.series.at(c.locate(x[0], u[0])).Mul(u[0].Sub(optional(x, l.CurrentBias, 0))).Mul(optional(x, l.Resistance, 1))
 	for _, v := range x[1 : 1+l.Pairs] {
 		drop = drop.Add(v)
 	}
-	y[0] = voltage.Sub(drop.Mul(optional(x, l.Resistance, 1))).Add(optional(x, l.VoltageBias, 0))
+	y[0] = voltage.Sub(drop).Add(optional(x, l.VoltageBias, 0))
 }

@@ -265,7 +265,7 @@ func TestDirectionsOfALargeCellAreNull(t *testing.T) {
 	system := cellSystem(t, newCell(t, p), CellConfig{Capacity: true, Resistance: true, CurrentBias: true, VoltageBias: true})
 	for soc := 0.003; soc < 1; soc += 0.01 {
 		got, _ := analyze(t, system, 0, Point{State: []float64{soc, 0.01, 0.01, 0.01, 0.1, 2.5, 1, 0, 0}, Input: [][]float64{{2.5}}})
-		if fmt.Sprint(got.Unobservable) != "[0.004 v1 + 0.004 v2 + 0.004 v3 + capacity - 0.4 resistance - current bias]" {
+		if fmt.Sprint(got.Unobservable) != "[capacity - 0.4 resistance - current bias]" {
 			t.Fatalf("SOC %g: unobservable %q", soc, got.Unobservable)
 		}
 		for row := range slices.Chunk(got.Matrix, 9) {
