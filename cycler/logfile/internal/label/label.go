@@ -122,6 +122,8 @@ func (l *Label) namedRole(list []string, capitalT bool) Role {
 	switch {
 	case l.Has(temperatureWord):
 		return Temperature
+	case slices.Contains(list, "temps") && (l.Has(pack|cell) || unicode.IsDigit(rune(list[len(list)-1][0]))): // not the French
+		return Temperature
 	case l.Has(voltageWord):
 		return Voltage
 	case l.Has(timeWord):
@@ -196,7 +198,10 @@ func (l *Label) roleFromUnit(list []string) {
 	if len(list) > 0 && !l.Has(pack|cell|surface|Ambient|Total|Step) {
 		l.Traits |= Doubtful
 	}
-	if l.Role == Temperature && l.Has(Charge|Discharge|Step|Total) { // coulombs, or a C-rate
+	isProduct := slices.ContainsFunc(list, func(word string) bool { // as in amp-hours
+		return l.Role == Current && units[word].Role == Time || l.Role == Time && (units[word].Role == Current || word == "watt")
+	})
+	if isProduct || l.Role == Temperature && l.Has(Charge|Discharge|Step|Total) { // coulombs
 		l.Role = None
 	}
 }

@@ -128,7 +128,12 @@ func isScript(r rune) bool { return r >= 0x370 && unicode.IsLetter(r) }
 
 // isOtherUnit reports the unit of something that a sample does not hold.
 func isOtherUnit(text string) bool {
-	text = strings.NewReplacer(".", "", "·", "", "-", "", " ", "", "*", "").Replace(strings.ToLower(text))
+	text = strings.Map(func(r rune) rune {
+		if strings.ContainsRune(".·- *", r) {
+			return -1
+		}
+		return unicode.ToLower(r)
+	}, text)
 	for _, prefix := range [...]string{"", "m", "k", "u", "μ"} {
 		if rest, ok := strings.CutPrefix(text, prefix); ok {
 			switch rest {

@@ -67,7 +67,7 @@ var vocabulary = func() map[string]Traits {
 		{cell, "cell zell zelle zellen cellule celda cella 电芯 单体 セル"},
 		{surface, "surface surf skin case can body oberflache oberflachen 表面"},
 		{Ambient, "ambient amb chamber env environment environmental ev room air oven outside outdoor umgebung umgebungs kammer ambiante ambiente 环境 環境 周囲"},
-		{Auxiliary, "aux auxiliary 辅助"},
+		{Auxiliary, "aux auxiliary 辅助 通道"},
 		{extreme, "max min maximum minimum highest lowest high low peak 最高 最低 最大 最小"},
 		{indirect, "avg ave average mean load charger output input out bus filtered raw estimated model 平均"},
 		{device, "circuit cpu mcu pcb board mos mosfet fet ic chip heatsink station controller inverter motor coolant shunt supply"},
