@@ -14,6 +14,9 @@ import (
 // at most one other line, such as the tail of an object cut in two.
 var jsonStart = regexp.MustCompile(`^(\s*(//|#|` + "```" + `)[^\r\n]*)*\s*(\[?\s*\{\s*"|[^\r\n]*\}\s*[\r\n]\{\s*")`)
 
+// wrapper matches the start of the array of rows within a document.
+var wrapper = regexp.MustCompile(`(?i)"(data|rows|records|samples|items|entries|results?|readings|measurements|values|log|history|feeds)"\s*:\s*\[\s*\{$`)
+
 // holdsJSON looks at the start of the text.
 func (t *Text) holdsJSON() bool {
 	const enough, lines = 4096, 3
@@ -31,6 +34,8 @@ type objects struct {
 	line     int
 	afterCR  bool
 	oneALine bool // so that a line end shows an object to be cut short
+	begun    bool // an object has been met
+	wrapped  bool // the array is within an object
 	preview  int
 	columns  map[string]int
 	header   Row
@@ -55,7 +60,9 @@ func (o *objects) Next() (*Row, error) {
 		for size := 0; len(o.queue) <= o.preview && size < maxKept/8 && o.advance(); size += o.row.Size() {
 			o.queue = append(o.queue, o.row.Clone())
 		}
-		o.fixed = true
+		if o.fixed = true; errors.Is(o.err, ErrTooWide) {
+			o.queue = nil
+		}
 	}
 	if len(o.queue) > 0 {
 		row := o.queue[0]
@@ -87,11 +94,8 @@ func (o *objects) advance() bool {
 		return false
 	}
 	o.row.Cells = o.row.Cells[:0]
-	if o.text[0] == '{' && json.Valid(o.text) {
-		o.key = o.key[:0]
-		o.flatten(o.text)
-	}
-	if o.row.Width() == 0 {
+	o.key = o.key[:0]
+	if _, ok := o.flatten(o.text, 0); !ok || o.row.Width() == 0 {
 		o.row.Cells = append(o.row.Cells[:0], o.text)
 	}
 	if len(o.header.Cells) > MaxColumns {
@@ -120,7 +124,7 @@ func (o *objects) scan() error {
 			}
 		}
 		if len(o.text) == 0 {
-			if c <= ' ' || c == ',' || c == '[' || c == ']' {
+			if c <= ' ' || c == ',' || c == '[' || c == ']' || c == '}' && o.wrapped {
 				continue
 			}
 			o.row.Line = o.line
@@ -132,43 +136,56 @@ func (o *objects) scan() error {
 			inString, escaped = escaped || c != '"', !escaped && c == '\\'
 		case c == '"':
 			inString = true
+		case c == '{' && depth == 1 && !o.begun && wrapper.Match(o.text[max(len(o.text)-64, 0):]):
+			o.text, o.row.Line, o.wrapped = append(o.text[:0], c), o.line, true
+			o.begun = true
 		case c == '{':
 			depth++
 		case c == '}':
 			if depth--; depth == 0 {
-				o.oneALine = o.oneALine || o.line == o.row.Line
+				o.oneALine, o.begun = o.oneALine || o.line == o.row.Line, true
 				return nil
 			}
 		}
 	}
-	return errTooLong
+	return ErrTooLong
 }
 
-// flatten stores the scalars of the valid JSON value that text starts with,
-// under the current key, and returns what follows the value.
-func (o *objects) flatten(text []byte) []byte {
+// flatten stores the scalars of the value that text starts with, under the
+// current key, and returns what follows it. Like the programs that write logs,
+// it allows NaN and a comma after the last item.
+func (o *objects) flatten(text []byte, depth int) (rest []byte, ok bool) {
+	const maxDepth = 64
+	if len(text) == 0 || depth > maxDepth {
+		return nil, false
+	}
 	if text[0] != '{' && text[0] != '[' {
 		value, rest := scalar(text)
 		o.store(value)
-		return rest
+		return rest, len(rest) > 0
 	}
-	isObject, parent := text[0] == '{', len(o.key)
+	closer, parent := text[0]+'}'-'{', len(o.key)
 	for n := int64(1); ; n++ {
-		if text = bytes.TrimLeft(text[1:], " \t\r\n"); text[0] == '}' || text[0] == ']' {
-			return text[1:]
+		if text = Trim(text[1:]); len(text) > 0 && text[0] == closer {
+			return Trim(text[1:]), true
 		}
 		if o.key = o.key[:parent]; parent > 0 {
 			o.key = append(o.key, '.')
 		}
-		if isObject {
-			var name []byte
-			name, text = scalar(text)
-			o.key, text = append(o.key, name...), bytes.TrimLeft(text, ": \t\r\n")
-		} else {
+		if closer == ']' {
 			o.key = strconv.AppendInt(o.key, n, 10)
+		} else {
+			name, after := scalar(text)
+			if len(after) == 0 || after[0] != ':' {
+				return nil, false
+			}
+			o.key, text = append(o.key, name...), Trim(after[1:])
 		}
-		if text = bytes.TrimLeft(o.flatten(text), " \t\r\n"); text[0] != ',' {
-			return text[1:]
+		switch text, ok = o.flatten(text, depth+1); {
+		case !ok || len(text) == 0:
+			return nil, false
+		case text[0] != ',':
+			return Trim(text[1:]), text[0] == closer
 		}
 	}
 }
@@ -192,23 +209,35 @@ func (o *objects) store(value []byte) {
 	o.row.Cells[column] = Trim(value)
 }
 
-// scalar cuts a valid string, number or literal from the front of text.
+// scalar cuts a string, number or word from the front of text. Rest is empty if it does not end.
 func scalar(text []byte) (value, rest []byte) {
-	if text[0] != '"' {
-		end := bytes.IndexAny(text, ",]} \t\r\n")
-		return text[:end], text[end:]
+	if len(text) == 0 || text[0] != '"' {
+		end := bytes.IndexAny(text, `,:]}"`)
+		if end < 0 {
+			return nil, nil
+		}
+		return Trim(text[:end]), text[end:]
 	}
-	end, escapes := 1, false
-	for ; text[end] != '"'; end++ {
-		if text[end] == '\\' {
+	escapes := false
+	for end := 1; end < len(text); end++ {
+		switch text[end] {
+		case '\\':
 			end, escapes = end+1, true
+		case '"':
+			value = text[1:end]
+			if escapes {
+				value = unescape(text[:end+1])
+			}
+			return value, Trim(text[end+1:])
 		}
 	}
-	if escapes {
-		var unescaped string
-		if json.Unmarshal(text[:end+1], &unescaped) == nil {
-			return []byte(unescaped), text[end+1:]
-		}
+	return nil, nil
+}
+
+func unescape(quoted []byte) []byte {
+	var text string
+	if json.Unmarshal(quoted, &text) != nil {
+		return quoted
 	}
-	return text[1:end], text[end+1:]
+	return []byte(text)
 }

@@ -21,7 +21,7 @@ const (
 // The failures at those limits, to be prefixed with a place.
 var (
 	ErrTooWide = fmt.Errorf("%w: more than the limit of %d columns", fault.ErrFormat, MaxColumns)
-	errTooLong = fmt.Errorf("%w: longer than the limit of %d MiB a line", fault.ErrFormat, MaxLine>>20)
+	ErrTooLong = fmt.Errorf("%w: longer than the limit of %d MiB a line", fault.ErrFormat, MaxLine>>20)
 	errNoTable = fmt.Errorf("%w: no table within the limit of %d MiB from the start", fault.ErrFormat, maxKept>>20)
 )
 

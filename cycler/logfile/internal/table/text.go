@@ -77,7 +77,7 @@ func (t *Text) Next() (*Row, error) {
 		text := t.buf[t.at.offset:]
 		end, breaks := t.split(text)
 		if end > MaxLine {
-			return nil, atLine(t.at.line, errTooLong)
+			return nil, atLine(t.at.line, ErrTooLong)
 		}
 		t.row.Line, t.row.Unended = t.at.line, end == len(text)
 		switch {
