@@ -22,10 +22,11 @@ const (
 	maxUnpacked = 1 << 30   // bytes
 	maxParts    = 10_000
 	maxSheets   = 256
-	maxDepth    = 64 // of nested XML elements
+	maxDepth    = 64                          // of nested XML elements
+	maxString   = 4 * excelize.TotalCellChars // bytes in a shared string, which any number of cells may repeat
 
 	// Elements outside the rows are held as structures far larger than their text.
-	maxElements = 200_000   // in one part,
+	maxElements = 1_000_000 // in one part,
 	maxStrings  = 8_000_000 // or in the table of shared strings
 )
 
@@ -50,7 +51,7 @@ func inspect(archive *zip.Reader, packedSize int64) error {
 	}
 	for _, part := range archive.File {
 		if err := inspectPart(part); err != nil {
-			return damaged(fmt.Errorf("%s: %w", part.Name, err))
+			return damaged(fmt.Errorf("%.60s: %w", part.Name, err))
 		}
 	}
 	return nil
@@ -75,42 +76,67 @@ func inspectPart(part *zip.File) error {
 	return err
 }
 
+// census counts what an XML part holds.
+type census struct {
+	limit, elements int // outside the rows
+	depth           int
+
+	inRow, inString bool
+	lastRow         int
+	rowElements     int
+	rowValues       int
+	stringSize      int
+}
+
 func inspectXML(in io.Reader, limit int) error {
-	decoder := xml.NewDecoder(bufio.NewReaderSize(in, 64<<10))
-	depth, rowDepth, elements, inRow, lastRow := 0, 0, 0, 0, 0
+	decoder, c := xml.NewDecoder(bufio.NewReaderSize(in, 64<<10)), census{limit: limit}
 	for {
 		token, err := decoder.Token()
+		switch token := token.(type) {
+		case xml.StartElement:
+			err = c.enter(token)
+		case xml.EndElement:
+			c.depth--
+			c.inRow, c.inString = c.inRow && token.Name.Local != "row", c.inString && token.Name.Local != "si"
+		case xml.CharData:
+			if c.stringSize += len(token); c.inString && c.stringSize > maxString {
+				err = fmt.Errorf("a cell longer than the limit of %d characters", excelize.TotalCellChars)
+			}
+		}
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
 		if err != nil {
 			return err
 		}
-		switch element := token.(type) {
-		case xml.StartElement:
-			depth++
-			switch {
-			case element.Name.Local == "row" && depth == 3:
-				rowDepth, inRow = depth, 0
-				if lastRow, err = rowNumber(element, lastRow); err != nil {
-					return err
-				}
-			case element.Name.Local == "row" && rowDepth > 0:
-				return errors.New("a row within a row")
-			case rowDepth > 0:
-				inRow++
-			default:
-				elements++
-			}
-			if depth > maxDepth || elements > limit || inRow > maxElements {
-				return fmt.Errorf("more than the limit of %d elements, or of %d levels", limit, maxDepth)
-			}
-		case xml.EndElement:
-			if depth--; depth < rowDepth {
-				rowDepth = 0
-			}
-		}
 	}
+}
+
+func (c *census) enter(element xml.StartElement) (err error) {
+	c.depth++
+	switch name := element.Name.Local; {
+	case name == "row" && c.inRow, name == "si" && c.inString:
+		return fmt.Errorf("<%s> within itself", name)
+	case name == "row" && c.depth == 3 && !strings.Contains(element.Name.Space, "drawing"):
+		c.inRow, c.rowElements, c.rowValues = true, 0, 0
+		c.lastRow, err = rowNumber(element, c.lastRow)
+	case c.inRow:
+		if c.rowElements++; name == "v" || name == "is" {
+			c.rowValues++
+		}
+	case name == "si":
+		c.inString, c.stringSize = true, 0
+		fallthrough
+	default:
+		c.elements++
+	}
+	switch {
+	case c.rowValues > table.MaxColumns:
+		return fmt.Errorf("row %d has more than the limit of %d columns", c.lastRow, table.MaxColumns)
+	case c.depth > maxDepth || c.elements > c.limit || c.rowElements > maxElements:
+		return fmt.Errorf("more than the limit of %d elements, or of %d levels", c.limit, maxDepth)
+	}
+	return err
 }
 
 // rowNumber returns the number of a row, which must follow the last.

@@ -72,7 +72,7 @@ func open(r io.Reader) (sheets []table.Sheet, err error) {
 }
 
 func damaged(cause any) error {
-	return fmt.Errorf("%w: the workbook is damaged: %.200q", battery.ErrFormat, fmt.Sprint(cause))
+	return fmt.Errorf("%w: the workbook is damaged or past a limit: %.200q", battery.ErrFormat, fmt.Sprint(cause))
 }
 
 // contain turns a panic of excelize, which trusts the indices in a file, into an error.
@@ -105,7 +105,9 @@ func openSheet(book *excelize.File, name string, epoch time.Time) (_ table.Sourc
 func (s *sheet) Next() (_ *table.Row, err error) {
 	defer contain(&err)
 	for s.stored.Next() {
-		s.row.Line++
+		if s.row.Line++; s.row.Line > excelize.TotalRows {
+			return nil, damaged("more rows than a sheet can have")
+		}
 		cells, err := s.stored.Columns(excelize.Options{RawCellValue: true})
 		if err != nil {
 			return nil, damaged(err)
@@ -124,6 +126,9 @@ func (s *sheet) Next() (_ *table.Row, err error) {
 				cell = s.timeText(cell)
 			}
 			s.row.Cells = append(s.row.Cells, table.Trim([]byte(cell)))
+		}
+		if s.row.Size() > table.MaxLine {
+			return nil, fmt.Errorf("sheet %.60q, row %d: %w", s.name, s.row.Line, table.ErrTooLong)
 		}
 		if s.row.Width() > 0 {
 			s.seen++
