@@ -11,7 +11,7 @@ import (
 type format struct {
 	name      string
 	direction direction // of a positive current
-	yieldsTo  strength  // the weakest evidence from the voltage that overturns it
+	firm      bool      // only sure evidence from the voltage overturns it; otherwise any does
 
 	units map[string]label.Unit // of columns that give none
 	exact bool                  // its temperatures may be set points, so a constant one is no fault
@@ -32,23 +32,23 @@ func recognize(h *header) format {
 	}
 	switch {
 	case len(h.names) >= 3 && slices.Equal(h.names[:3], []string{"time_s", "current_a", "voltage_v"}):
-		return format{name: "this library's own format", direction: discharges, yieldsTo: sure, exact: true}
+		return format{name: "this library's own format", direction: discharges, firm: true, exact: true}
 	case has("Current / A", "current_ampere"):
-		return format{name: "the Battery Data Format", direction: charges, yieldsTo: sure, exact: true}
+		return format{name: "the Battery Data Format", direction: charges, firm: true, exact: true}
 	case has("Current function [A]"),
 		has("Current [A]") && has("Discharge capacity [A.h]", "Terminal voltage [V]") && !has("Charge capacity [A.h]"):
-		return format{name: "PyBaMM's names", direction: discharges, yieldsTo: likely, exact: true}
+		return format{name: "PyBaMM's names", direction: discharges, firm: true, exact: true}
 	case has("V") && has("I") && has("PID", "BMV", "TTG", "CE"):
 		return format{
-			name: "Victron's protocol", direction: charges, yieldsTo: likely,
+			name: "Victron's protocol", direction: charges, firm: true,
 			units: map[string]label.Unit{"V": label.Millivolt, "I": label.Milliampere, "T": label.Celsius},
 		}
 	case has("Amps", "mAmps"): // Maccor and Landt may write magnitudes
 		return format{}
 	case slices.ContainsFunc(h.labels, func(l label.Label) bool { return slices.Contains(cyclerKeys, l.Key) }):
-		return format{name: "the custom of cyclers", direction: charges, yieldsTo: likely}
+		return format{name: "the custom of cyclers", direction: charges, firm: true}
 	case has("Time [s]") && has("Current [A]"):
-		return format{name: "PyBaMM's style", direction: discharges, yieldsTo: slight}
+		return format{name: "PyBaMM's style", direction: discharges}
 	}
 	return format{}
 }

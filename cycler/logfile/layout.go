@@ -199,12 +199,13 @@ func (l *layout) chooseCurrent(candidates []*column, rows []*table.Row) {
 		return slices.IndexFunc(candidates, func(c *column) bool { return c.Traits&directed == direction })
 	}
 	in, out := only(label.Charge), only(label.Discharge)
-	if in < 0 || out < 0 || min(in, out) > 0 || candidates[in].Unit != candidates[out].Unit {
+	const handicap = 20 // in rank, for naming a direction
+	if in < 0 || out < 0 || candidates[0].Rank > candidates[in].Rank+handicap || candidates[in].Unit != candidates[out].Unit {
 		l.current = l.choose(candidates, rows, func(float64) bool { return true })
 		return
 	}
 	l.current, l.charging = candidates[out], candidates[in]
-	l.format = format{name: "the columns' names", direction: discharges, yieldsTo: sure}
+	l.format = format{name: "the columns' names", direction: discharges, firm: true}
 	l.remark("took the current as %s less %s", quote(l.current.name), quote(l.charging.name))
 }
 

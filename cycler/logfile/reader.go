@@ -127,7 +127,7 @@ func (r *Reader) open(in io.Reader, config *Config) error {
 	r.clock = clock{elapsed: l.elapsed, wall: l.wall, calendar: calendar{order: config.DateOrder}, notes: notes}
 	r.scaler = scaler{current: l.current, voltage: l.voltage, notes: notes}
 	r.signer = signer{name: quote(l.current.name), format: l.format, forced: config.Sign, notes: notes}
-	r.thermometer = thermometer{candidates: l.temperatures, exact: l.format.exact || config.Temperature.Name != "", notes: notes}
+	r.thermometer = thermometer{candidates: l.temperatures, named: config.Temperature.Name != "", exact: l.format.exact, notes: notes}
 	return nil
 }
 

@@ -63,11 +63,7 @@ func (t tally) leader() (direction, float64) {
 // response examines how the voltage answers the current. Discharge lowers it
 // at once, through the resistance, and then steadily, as charge is drawn.
 type response struct {
-	samples []battery.Sample
-	peak    float64 // A, the most that lasts two rows
-	gap     float64 // s, a step too long to compare across
-
-	currentNoise, voltageNoise float64 // changes that noise seldom reaches
+	trace
 
 	steps, clearSteps tally    // of the current; clear ones stand out from noise and drift
 	drift             tally    // relative change of voltage under steady currents
@@ -75,92 +71,35 @@ type response struct {
 	episodes          tally    // steady currents whose direction is beyond doubt
 }
 
-func newResponse(samples []battery.Sample) *response {
-	r := &response{samples: samples, peak: peakCurrent(samples)}
-	if r.peak == 0 || len(samples) < 2 {
-		return r
-	}
-	r.gap = max(300, 10*quantile(0.5, len(samples)-1, func(i int) float64 { return samples[i+1].Time - samples[i].Time }))
-	r.currentNoise = noise(len(samples), func(i int) float64 { return samples[i].Current })
-	r.voltageNoise = max(noise(len(samples), r.voltage), 3e-4*quantile(0.5, len(samples), r.voltage))
+// measure replaces r with the response in samples.
+func (r *response) measure(samples []battery.Sample) {
+	*r = response{trace: r.trace}
+	r.load(samples)
 	r.countSteps()
 	r.countRuns()
-	return r
-}
-
-func peakCurrent(samples []battery.Sample) float64 {
-	var lasting, brief, previous float64
-	for i := range samples {
-		size := math.Abs(samples[i].Current)
-		if size > lasting && previous > lasting {
-			lasting = min(size, previous)
-		}
-		if previous = size; size > brief {
-			brief = size
-		}
-	}
-	if lasting == 0 {
-		return brief
-	}
-	return lasting
-}
-
-// voltage is that of sample i, or NaN if it is missing or has dropped out.
-func (r *response) voltage(i int) float64 {
-	if v := r.samples[i].Voltage; v > 0 {
-		return v
-	}
-	return math.NaN()
-}
-
-// noise returns a change between rows that noise seldom reaches: eight times
-// the lower quartile of the second differences (6 standard deviations), or more
-// than one count of a reading that flickers.
-func noise(n int, value func(int) float64) float64 {
-	const fewest = 8 // rows; in fewer, steps pass for noise
-	if n < fewest {
-		return 0
-	}
-	bend := func(i int) float64 { return math.Abs(value(i+2) - 2*value(i+1) + value(i)) }
-	level := 8 * quantile(0.25, n-2, bend)
-	if n > 6*fewest && quantile(0.8, n-2, bend) > 0 {
-		count := quantile(0.05, n-1, func(i int) float64 {
-			if change := math.Abs(value(i+1) - value(i)); change > 0 {
-				return change
-			}
-			return math.NaN()
-		})
-		if 2.5*count > level {
-			level = 2.5 * count
-		}
-	}
-	if math.IsNaN(level) {
-		return 0
-	}
-	return level
 }
 
 // countSteps compares rows two and three apart, since a monitor's voltage may
-// lag its current by a row. So a step is counted two or three times.
+// lag its current by a row. So a step gets two or three votes.
 func (r *response) countSteps() {
-	for k := 1; k < len(r.samples); k++ {
-		j := max(k-2-k%2, 0)
-		before, after := &r.samples[j], &r.samples[k]
-		di := after.Current - before.Current
-		if math.Abs(di) < r.peak/10 {
+	const longestLag = 100 // s
+	p := r.points
+	for k := 1; k < len(p); k++ {
+		j, votes := max(k-2-k%2, 0), 1.0
+		if p[k].time-p[k-1].time > longestLag {
+			j, votes = k-1, 2
+		}
+		di, dv := p[k].current-p[j].current, p[k].voltage-p[j].voltage
+		if math.Abs(di) < r.peak/10 || dv == 0 || p[k].time-p[j].time > 2*r.gap {
 			continue
 		}
-		dv := r.voltage(k) - r.voltage(j)
-		if !(math.Abs(dv) > 0) || after.Time-before.Time > 3*r.gap {
-			continue
-		}
-		if ratio := di / before.Current / (dv / before.Voltage); ratio > 0.7 && ratio < 1.4 {
+		if ratio := di * p[j].voltage / (dv * p[j].current); ratio > 0.7 && ratio < 1.4 {
 			continue // a resistor, whose current follows the voltage
 		}
-		r.steps.add(di, dv, 1)
-		drift := float64(k-j) * math.Abs(r.voltage(j)-r.voltage(max(j-1, 0)))
-		if math.Abs(di) > r.currentNoise && math.Abs(dv) > r.voltageNoise && !(math.Abs(dv) < 2*drift) {
-			r.clearSteps.add(di, dv, 1)
+		r.steps.add(di, dv, votes)
+		drift := float64(k-j) * math.Abs(p[j].voltage-p[max(j-1, 0)].voltage)
+		if math.Abs(di) > 1.5*r.currentNoise && math.Abs(dv) > r.voltageNoise && math.Abs(dv) > 2*drift {
+			r.clearSteps.add(di, dv, votes)
 		}
 	}
 }
@@ -168,88 +107,88 @@ func (r *response) countSteps() {
 // countRuns finds the stretches of steady current. After a greater current the
 // voltage recovers, so those are left out.
 func (r *response) countRuns() {
-	for start, end := 0, 0; start < len(r.samples); start = end + 1 {
-		level := r.samples[start].Current
-		for end = start; end+1 < len(r.samples); end++ {
-			next := &r.samples[end+1]
-			if math.Abs(next.Current-level) > math.Abs(level)/5 || next.Time-r.samples[end].Time > r.gap {
-				break
-			}
+	p := r.points
+	for start, end := 0, 0; start < len(p); start = end + 1 {
+		first := p[start].current
+		sum, tolerance := first, max(math.Abs(first)/5, min(1.5*r.currentNoise, r.peak/2))
+		for end = start; end+1 < len(p) && math.Abs(p[end+1].current-first) <= tolerance && p[end+1].time-p[end].time <= r.gap; end++ {
+			sum += p[end+1].current
 		}
-		if math.Abs(level) <= r.peak/50 || end-start < min(2, len(r.samples)-1) {
+		level := sum / float64(end-start+1)
+		if end-start < max(min(2, len(p)-1), 1) || math.Abs(level) <= max(r.peak/50, tolerance/2) {
 			continue
 		}
-		if start == 0 || r.samples[start-1].Current/level < 1.25 || r.samples[start].Time-r.samples[start-1].Time > r.gap {
-			r.countRun(start, end)
+		if start == 0 || p[start-1].current/level < 1.25 || p[start].time-p[start-1].time > r.gap {
+			r.countRun(start, end, level)
 		}
 	}
 }
 
-// countRun goes by the second half of a run, when what came before has faded.
-func (r *response) countRun(start, end int) {
-	level := r.samples[start].Current
-	first, middle, last := r.level(start, start, end), r.level((start+end)/2, start, end), r.level(end, start, end)
-	change := last - middle
-	drifts := math.Abs(change) > r.voltageNoise
+// countRun goes by the later part of a run, when what came before has faded.
+func (r *response) countRun(start, end int, level float64) {
+	var v [5]float64 // at each quarter
+	reach := min((end-start)/12, 15)
+	for quarter := range v {
+		at := min(max(start+(end-start)*quarter/4, start+reach), end-reach)
+		v[quarter] = medianVoltage(r.points[at-reach : at+reach+1])
+	}
+	change := v[4] - v[1]
+	drifts := math.Abs(change) > max(r.voltageNoise/math.Sqrt(float64(2*reach+1)), r.voltageFloor)
 	grade := none
 	if drifts {
-		size := math.Abs(change) / max(middle, 1)
-		sustained := math.Abs(change) >= 0.3*math.Abs(middle-first) // unlike a relaxation
+		size := math.Abs(change) / max(v[2], 1)
+		sustained := math.Abs(v[4]-v[2]) >= 0.3*math.Abs(v[2]-v[0]) // unlike a relaxation
+		for i := range v[1:] {
+			sustained = sustained && (v[i+1]-v[i])*change >= 0
+		}
 		switch grade = slight; {
-		case sustained && size >= 0.03:
+		case sustained && size >= 0.03 && reach > 0:
 			grade = sure
-		case sustained && size >= 0.01:
+		case sustained && size >= 0.005 && end-start >= 4:
 			grade = likely
 		}
 		r.drift.add(level, change, size)
 		r.steepest = max(r.steepest, grade)
 	}
-	jump := func(loaded, resting int) float64 {
-		if resting < 0 || resting == len(r.samples) || math.Abs(r.samples[resting].Current/level) > 0.1 ||
-			math.Abs(r.samples[resting].Time-r.samples[loaded].Time) > r.gap {
-			return 0
-		}
-		if dv := r.voltage(loaded) - r.voltage(resting); math.Abs(dv) > r.voltageNoise {
-			return dv
-		}
-		return 0
-	}
-	switch on, off := jump(start, start-1), jump(end, end+1); {
-	case grade == sure || drifts && on*change > 0:
+	switch on, off := r.jump(start, start-1, level), r.jump(end, end+1, level); {
+	case grade == sure || drifts && on*change > 0 && off*change >= 0:
 		r.episodes.add(level, change, 1)
 	case !drifts && on*off > 0:
 		r.episodes.add(level, on, 1)
 	}
 }
 
-// level returns the voltage near row i of a run, proof against a spike or a missing value.
-func (r *response) level(i, start, end int) float64 {
-	var buffer [3]float64
-	near, wanted := buffer[:0], 1
-	if end-start >= 12 {
-		wanted = len(buffer)
+// jump returns the voltage under load less that at the next row, or 0 if that
+// row is not part of a rest or the difference is noise or drift.
+func (r *response) jump(loaded, resting int, level float64) float64 {
+	p := r.points
+	if resting < 0 || resting == len(p) || math.Abs(p[resting].current/level) > 0.1 || math.Abs(p[resting].time-p[loaded].time) > r.gap {
+		return 0
 	}
-	for k := 0; len(near) < wanted && k <= (end-start)/2; k++ {
-		if j := i + (k+1)/2*(k%2*2-1); j >= start && j <= end && r.voltage(j) > 0 { // i, i+1, i-1, i+2, ...
-			near = append(near, r.voltage(j))
-		}
+	beyond := min(max(2*resting-loaded, 0), len(p)-1)
+	dv, drift := p[loaded].voltage-p[resting].voltage, p[resting].voltage-p[beyond].voltage
+	if math.Abs(dv) > max(r.voltageNoise, 2*math.Abs(drift)) && math.Abs(p[beyond].current/level) <= 0.1 {
+		return dv
 	}
-	if len(near) == 0 {
-		return math.NaN()
+	return 0
+}
+
+func medianVoltage(points []point) float64 {
+	voltages := make([]float64, 0, 31)
+	for _, p := range points {
+		voltages = append(voltages, p.voltage)
 	}
-	slices.Sort(near)
-	return near[len(near)/2]
+	slices.Sort(voltages)
+	return voltages[len(voltages)/2]
 }
 
 // unsigned reports a current that keeps one sign while the cell both charges and discharges.
 func (r *response) unsigned() bool {
+	beyond := func(sign float64) bool {
+		return slices.ContainsFunc(r.points, func(p point) bool { return sign*p.current > r.peak/50 })
+	}
 	_, share := r.episodes.leader()
-	return share < 0.98 && !hasBothSigns(r.samples, r.peak)
-}
-
-func hasBothSigns(samples []battery.Sample, peak float64) bool {
-	return slices.ContainsFunc(samples, func(s battery.Sample) bool { return s.Current > peak/50 }) &&
-		slices.ContainsFunc(samples, func(s battery.Sample) bool { return s.Current < -peak/50 })
+	return share < 0.98 && beyond(1) != beyond(-1)
 }
 
 func (r *response) verdict() verdict {
@@ -265,7 +204,10 @@ func (r *response) verdict() verdict {
 	case weaker.strength == none:
 	case weaker.direction == stronger.direction:
 		stronger.strength = min(stronger.strength+1, sure)
-	case weaker.strength > slight:
+	case weaker.strength == slight:
+	case steps.strength < sure && r.drift.total() > 0.2: // rows so far apart that drift outdoes a step
+		return verdict{drift.direction, slight}
+	default:
 		stronger.strength = slight
 	}
 	return stronger

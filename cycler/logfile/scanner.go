@@ -79,7 +79,7 @@ func (s *scanner) fill(b *batch, size int) (err error) {
 	b.last = errors.Is(err, io.EOF)
 	// A few garbled cells are noise on a line. Many are a way of writing that is not understood.
 	if s.unreadable > max(2, len(b.records)/100) {
-		b.records = b.records[:0]
+		b.records, b.last = b.records[:0], false
 		return s.firstFailure
 	}
 	return err

@@ -19,7 +19,7 @@ import (
 // The limits on the search for a header.
 const (
 	maxPreamble = 10_000  // lines that are not blank
-	maxNames    = 300_000 // cells weighed as names
+	maxNames    = 100_000 // cells weighed as names
 	maxAttempts = 20      // headers with no data below them
 
 	previewRows = 1000    // that show how the cells are written
@@ -93,10 +93,11 @@ type search struct {
 	sheet  string
 	budget *int // of names, shared by all sheets
 
-	attempts  int
-	failure   error // why the likeliest row so far was not the header
-	closeness int   // how likely it was
-	fatal     bool  // the input failed, so no other sheet is worth trying
+	attempts   int
+	passedOver int   // the line of a short table
+	failure    error // why the likeliest row so far was not the header
+	closeness  int   // how likely it was
+	fatal      bool  // the input failed, so no other sheet is worth trying
 }
 
 func (s *search) run() (*layout, error) {
@@ -212,7 +213,7 @@ func (s *search) header(row *table.Row, start table.Mark) (*header, error) {
 	var conflict string
 	after := s.source.Mark()
 	if below, err := s.source.Next(); err == nil {
-		if merged, name := h.withUnits(below); merged != nil && !s.isHeader(below) {
+		if merged, name := h.withUnits(below); merged != nil && (len(h.lacks(s.config)) == 0 || !s.isHeader(below)) {
 			h, conflict, after = merged, name, s.source.Mark()
 		} else if countValues(below) == 0 && len(h.lacks(s.config)) > 0 && !s.isHeader(below) {
 			if both := h.joined(newHeader(below)); len(both.lacks(s.config)) == 0 {
@@ -296,8 +297,8 @@ func (s *search) missingError(h *header, missing []label.Role) (closeness int, e
 	return closeness, s.errorAt(h.line, kind, "%s among %s; if it is there, give its name", strings.Join(wanted, " and "), quoteAll(h.names, 40))
 }
 
-// examine previews the rows below h. It refuses a short table, such as a list
-// of limits, that a wider and longer one follows.
+// examine previews the rows below h. It refuses a short table, such as a summary
+// of steps, that a much longer one of another width follows.
 func (s *search) examine(h *header, separator table.Separator) (*layout, error) {
 	var rows []*table.Row
 	var readErr error
@@ -308,15 +309,19 @@ func (s *search) examine(h *header, separator table.Separator) (*layout, error) 
 		}
 		rows, size = append(rows, row.Clone()), size+row.Size()
 	}
-	for _, row := range rows[:len(rows)/2] {
+	for _, row := range rows[:len(rows)/4] {
 		other := namesColumns(row, s.config)
-		if other != nil && !s.config.numbered() && len(other.names) > len(h.names) {
+		if other != nil && !s.config.numbered() && len(other.names) != len(h.names) {
+			s.passedOver = h.line
 			return nil, s.errorAt(h.line, battery.ErrFormat, "another table follows on line %d", row.Line)
 		}
 	}
 	l, line, cause := newLayout(h, rows, separator, s.config)
 	switch {
 	case cause == "":
+		if s.passedOver > 0 {
+			l.remark("skipped the short table on line %d and read the one on line %d", s.passedOver, h.line)
+		}
 		return l, nil
 	case len(rows) == 0 && !errors.Is(readErr, io.EOF):
 		return nil, readErr

@@ -17,6 +17,8 @@ type signer struct {
 	forced Sign
 	notes  *notebook
 
+	response response
+
 	direction direction // of a positive current in the samples returned so far
 	assumed   bool      // for want of evidence
 	peak      float64   // A, among those samples
@@ -35,7 +37,8 @@ func (s *signer) orient(samples []battery.Sample, b *batch) error {
 	if s.weighModes(samples, b.records) {
 		return s.applyModes(samples, b.records)
 	}
-	r, first := newResponse(samples), b.records[0].at
+	r, first := &s.response, b.records[0].at
+	r.measure(samples)
 	if r.unsigned() {
 		return s.notes.errorAt(first, battery.ErrFormat, "the current in %s is unsigned, for the voltage both falls and rises under it, "+
 			"and no mode column gives its direction; name a mode column, or set the sign", s.name)
@@ -46,7 +49,9 @@ func (s *signer) orient(samples []battery.Sample, b *batch) error {
 		if err := s.decide(v, r.peak, b); err != nil {
 			return err
 		}
-	case v.direction != s.direction && (v.strength == sure || s.assumed && v.strength == likely):
+	case v.direction == s.direction:
+		s.assumed = false
+	case v.strength == sure || v.strength == likely && s.assumed && !s.format.firm:
 		return s.notes.errorAt(first, battery.ErrFormat, "from about here the voltage shows positive current in %s to be %s, "+
 			"but the rows before were read as %s; set the sign, or a longer look-ahead", s.name, v.direction, s.direction)
 	}
@@ -66,7 +71,8 @@ func (s *signer) obey(samples []battery.Sample) {
 	if s.forced == ChargePositive {
 		d = charges
 	}
-	if v := newResponse(samples).verdict(); v.strength >= likely && v.direction != d {
+	s.response.measure(samples)
+	if v := s.response.verdict(); v.strength >= likely && v.direction != d {
 		s.notes.once("the current sign is set to %s, but the voltage suggests that positive current in %s is %s", s.forced, s.name, v.direction)
 	}
 	scale(samples, d)
@@ -79,7 +85,7 @@ func (s *signer) decide(v verdict, peak float64, b *batch) error {
 	switch {
 	case peak == 0:
 		s.direction = 0
-	case v.strength == none && f.yieldsTo > slight:
+	case v.strength == none && f.firm:
 	case v.strength == none && f.direction == 0 && peak > smallCurrent && b.last:
 		return s.notes.errorAt(b.records[0].at, battery.ErrFormat,
 			"neither the format nor the voltage tells the current sign of %s; set the sign", s.name)
@@ -88,13 +94,13 @@ func (s *signer) decide(v verdict, peak float64, b *batch) error {
 			s.direction = charges
 		}
 		s.notes.once("nothing tells the current sign of %s; assumed that positive is %s", s.name, s.direction)
-	case f.direction == 0 || f.yieldsTo == slight:
+	case !f.firm:
 		s.direction = v.direction
 		s.notes.once("the current sign of %s is not declared; the voltage %s that positive is %s", s.name, v.strength.verb(), v.direction)
 	case v.direction == f.direction:
-	case v.strength >= f.yieldsTo:
+	case v.strength == sure:
 		s.direction = v.direction
-		s.notes.once("the current sign of %s is opposite to %s; the voltage %s that positive is %s, and it was read so", s.name, f.name, v.strength.verb(), v.direction)
+		s.notes.once("the current sign of %s is opposite to %s; the voltage shows that positive is %s, and it was read so", s.name, f.name, v.direction)
 	default:
 		s.assumed = true
 		s.notes.once("kept the current sign of %s as in %s, where positive is %s, though the voltage hints otherwise", s.name, f.name, f.direction)
@@ -127,7 +133,7 @@ func (s *signer) weighModes(samples []battery.Sample, records []record) (needed 
 		return true
 	}
 	if math.Abs(out-in) > size/2 {
-		s.format = format{name: "its mode column", direction: direction(math.Copysign(1, out-in)), yieldsTo: sure}
+		s.format = format{name: "its mode column", direction: direction(math.Copysign(1, out-in)), firm: true}
 	}
 	return false
 }
@@ -152,7 +158,8 @@ func (s *signer) applyModes(samples []battery.Sample, records []record) error {
 		}
 		samples[i].Current = current + 0
 	}
-	if v := newResponse(samples).verdict(); v.strength == sure && v.direction == charges {
+	s.response.measure(samples)
+	if v := s.response.verdict(); v.strength == sure && v.direction == charges {
 		return s.notes.errorAt(records[0].at, battery.ErrFormat,
 			"the mode column and the voltage disagree on the current sign of %s; set the sign, or name a mode column", s.name)
 	}

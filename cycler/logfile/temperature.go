@@ -3,19 +3,22 @@ package logfile
 import (
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/cycler/logfile/internal/label"
 	"github.com/battery/battery/cycler/logfile/internal/table"
 )
 
-// A sensor that typically reads outside these is unplugged, or is not in the unit stated.
+// A sensor that never reads between these is unplugged, or is not in the unit stated.
 const (
 	coldest = 273.15 - 60  // K
 	hottest = 273.15 + 150 // K
 )
 
-// Unplugged sensors give these readings: some only as a constant, since they are temperatures too.
+const largestLeap = 10 // K between rows, beyond which a reading like those below is a fault
+
+// Unplugged sensors give these readings. The first are usual temperatures too.
 var (
 	stuckReadings = []float64{0, -40, -50, -55, 85, 127, -1}
 	faultReadings = []float64{255, 327.67, 409.5, -127}
@@ -24,9 +27,17 @@ var (
 // thermometer picks the best column whose sensor is plugged in.
 type thermometer struct {
 	candidates []*column
-	exact      bool // the caller or the format vouches for the column
+	named      bool // by the caller
+	exact      bool // see format
 	notes      *notebook
-	chosen     *column
+
+	chosen *column
+	last   float64 // K, its last reading
+}
+
+// vouched reports a column that is believed even if it looks stuck. Numbered ones are spare inputs.
+func (t *thermometer) vouched(c *column) bool {
+	return t.named || t.exact && !strings.ContainsAny(c.name, "0123456789")
 }
 
 // shortlistTemperatures keeps the few likeliest columns, preferring those that start alive.
@@ -42,10 +53,6 @@ func shortlistTemperatures(candidates []*column, rows []*table.Row) []*column {
 
 // probe returns the unit of a temperature column, and whether its values come from a sensor.
 func (c *column) probe(values []float64, exact bool) (unit label.Unit, alive bool) {
-	first := slices.IndexFunc(values, func(x float64) bool { return !math.IsNaN(x) })
-	if first < 0 {
-		return c.Unit, false
-	}
 	if unit = c.Unit; !unit.Known() {
 		unit = label.Celsius
 		if typical := median(values); typical > 230 && typical < 400 && !slices.Contains(faultReadings, typical) {
@@ -55,19 +62,14 @@ func (c *column) probe(values []float64, exact bool) (unit label.Unit, alive boo
 	if exact {
 		return unit, slices.ContainsFunc(values, func(x float64) bool { return isTemperature(unit.ToSI(x)) })
 	}
-	constant := !slices.ContainsFunc(values, func(x float64) bool { return math.Abs(x-values[first]) > 0 })
-	plausible := 0
-	for _, x := range values {
-		if kelvin := unit.ToSI(x); kelvin >= coldest && kelvin <= hottest {
-			plausible++
-		} else if !math.IsNaN(x) && plausible > 0 && !slices.Contains(faultReadings, x) {
-			plausible--
-		}
-		if plausible > 10 {
-			break
-		}
-	}
-	return unit, plausible > 0 && !(constant && slices.Contains(stuckReadings, values[first]))
+	return unit, firstUsual(values, unit) >= 0
+}
+
+// firstUsual returns the index of the first reading that only a working sensor gives, or -1.
+func firstUsual(values []float64, unit label.Unit) int {
+	return slices.IndexFunc(values, func(x float64) bool {
+		return unit.ToSI(x) >= coldest && unit.ToSI(x) <= hottest && !slices.Contains(stuckReadings, x)
+	})
 }
 
 func isTemperature(kelvin float64) bool {
@@ -80,26 +82,29 @@ func (t *thermometer) apply(samples []battery.Sample, b *batch) {
 		return
 	}
 	unit, values := t.chosen.Unit, b.temperatures[slices.Index(t.candidates, t.chosen)]
+	vouched := t.vouched(t.chosen)
 	for i := range samples {
 		x := values[i]
-		switch kelvin := unit.ToSI(x); {
-		case kelvin >= coldest && kelvin <= hottest,
-			isTemperature(kelvin) && (t.exact || kelvin > hottest && !slices.Contains(faultReadings, x)):
-			samples[i].Temperature = kelvin
+		kelvin := unit.ToSI(x)
+		leaps := math.Abs(kelvin-t.last) > largestLeap
+		switch {
 		case math.IsNaN(x):
 			t.notes.add(b.records[i].at, "no temperature; read it as not measured")
+		case !isTemperature(kelvin),
+			!vouched && leaps && (kelvin < coldest || slices.Contains(stuckReadings, x) || slices.Contains(faultReadings, x)):
+			t.notes.add(b.records[i].at, "took %g %s for a sensor's fault; read the temperature as not measured", x, unit.Symbol)
 		default:
-			t.notes.add(b.records[i].at, "no sensor reads %g %s; read the temperature as not measured", x, unit.Symbol)
+			samples[i].Temperature, t.last = kelvin, kelvin
 		}
 	}
 }
 
 // choose prefers a sensor that is plainly alive to one that is only vouched for.
 func (t *thermometer) choose(b *batch) bool {
-	for _, exact := range []bool{false, t.exact} {
+	for _, onTrust := range []bool{false, true} {
 		for i, c := range t.candidates {
-			if unit, alive := c.probe(b.temperatures[i], exact); alive {
-				t.adopt(c, unit, b.temperatures[i], exact)
+			if unit, alive := c.probe(b.temperatures[i], onTrust && t.vouched(c)); alive {
+				t.adopt(c, unit, b.temperatures[i], onTrust)
 				t.noteDead(b, i)
 				return true
 			}
@@ -120,6 +125,7 @@ func (t *thermometer) adopt(c *column, unit label.Unit, values []float64, doubtf
 		t.notes.once("%s gives no unit; assumed %s", quote(c.name), unit.Symbol)
 	}
 	t.chosen, c.Unit = c, unit
+	t.last = unit.ToSI(values[max(firstUsual(values, unit), 0)])
 }
 
 // noteDead tells of the first n candidates, if they have readings.

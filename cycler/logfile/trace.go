@@ -1,0 +1,106 @@
+package logfile
+
+import (
+	"math"
+	"slices"
+
+	"github.com/battery/battery"
+)
+
+// point is a row with a voltage.
+type point struct{ time, current, voltage float64 }
+
+// trace is the rows of a batch that can show the sign, and the scales to judge them by.
+type trace struct {
+	points []point
+	peak   float64 // A, the most that lasts two rows
+	gap    float64 // s, a step too long to compare across
+
+	currentNoise, voltageNoise float64 // changes between rows that noise seldom reaches
+	voltageFloor               float64 // a change that means nothing, however clean
+}
+
+// load takes the samples that have a voltage, less the spikes. It reuses t's memory.
+func (t *trace) load(samples []battery.Sample) {
+	*t = trace{points: slices.Grow(t.points[:0], len(samples)), peak: peakCurrent(samples)}
+	for i := range samples {
+		if s := &samples[i]; s.Voltage > 0 && t.peak > 0 {
+			t.points = append(t.points, point{s.Time, s.Current, s.Voltage})
+		}
+	}
+	p := t.points
+	if len(p) < 2 {
+		return
+	}
+	voltage := func(i int) float64 { return p[i].voltage }
+	t.gap = max(300, 4*quantile(0.5, len(p)-1, func(i int) float64 { return p[i+1].time - p[i].time }))
+	t.currentNoise = noise(len(p), func(i int) float64 { return p[i].current })
+	t.voltageFloor = 3e-4 * quantile(0.5, len(p), voltage)
+	t.voltageNoise = max(noise(len(p), voltage), t.voltageFloor)
+	t.dropSpikes()
+}
+
+func peakCurrent(samples []battery.Sample) float64 {
+	var lasting, brief, previous float64
+	for i := range samples {
+		size := math.Abs(samples[i].Current)
+		if size > lasting && previous > lasting {
+			lasting = min(size, previous)
+		}
+		if previous = size; size > brief {
+			brief = size
+		}
+	}
+	if lasting == 0 {
+		return brief
+	}
+	return lasting
+}
+
+// noise returns a change between rows that noise seldom reaches: eight times
+// the lower quartile of the second differences (6 standard deviations), or more
+// than two counts of a reading that flickers.
+func noise(n int, value func(int) float64) float64 {
+	const fewest = 8 // rows; in fewer, steps pass for noise
+	if n < fewest {
+		return 0
+	}
+	bend := func(i int) float64 { return math.Abs(value(i+2) - 2*value(i+1) + value(i)) }
+	level := 8 * quantile(0.25, n-2, bend)
+	if n > 3*fewest && quantile(0.6, n-2, bend) > 0 {
+		count := quantile(0.05, n-1, func(i int) float64 {
+			if change := math.Abs(value(i+1) - value(i)); change > 0 {
+				return change
+			}
+			return math.NaN()
+		})
+		if 2.5*count > level {
+			return 2.5 * count
+		}
+	}
+	return level
+}
+
+// dropSpikes removes each row where one of current and voltage leaps out and
+// back while the other stays. If both leap, it is a pulse.
+func (t *trace) dropSpikes() {
+	leaps := func(before, at, after, noise float64) bool {
+		up, down := at-before, at-after
+		return up > noise && down > noise || up < -noise && down < -noise
+	}
+	p, kept := t.points, 1
+	currentNoise := max(t.currentNoise, t.peak/50)
+	for i := 1; i+1 < len(p); i++ {
+		before, at, after := &p[kept-1], &p[i], &p[i+1]
+		inCurrent := leaps(before.current, at.current, after.current, currentNoise)
+		inVoltage := leaps(before.voltage, at.voltage, after.voltage, t.voltageNoise)
+		if inVoltage && math.Abs(at.current-before.current) <= currentNoise && math.Abs(at.current-after.current) <= currentNoise ||
+			inCurrent && math.Abs(at.voltage-before.voltage) <= t.voltageNoise && math.Abs(at.voltage-after.voltage) <= t.voltageNoise {
+			continue
+		}
+		p[kept] = *at
+		kept++
+	}
+	p[kept] = p[len(p)-1]
+	t.points = p[:kept+1]
+}
