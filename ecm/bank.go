@@ -77,9 +77,9 @@ func wideModel(e *Estimator) *wide.Model {
 		LowSOC: lower[0], HighSOC: upper[0], LeastResistance: lower[m.layout.Resistance],
 		Noise: noise.Noise, LoadNoise: noise.LoadNoise, NoiseTime: noise.NoiseTime,
 		Offset: noise.Offset, OffsetSpan: noise.OffsetSpan,
-		Polarization: noise.Polarization, Resistance: noise.Resistance,
+		Polarization: noise.Polarization, Lasting: lastingShare * noise.Polarization,
 		SOC: noise.SOC, Counting: noise.Counting, CurrentBias: noise.CurrentBias,
-		HysteresisDrift: hysteresisDrift, BiasTime: biasTime,
+		HysteresisDrift: hysteresisDrift, ResistanceDrift: resistanceDrift * noise.Resistance, BiasTime: biasTime,
 	}, &cell.circuit, &cell.ocv, hysteresis)
 }
 

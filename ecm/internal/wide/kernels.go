@@ -95,25 +95,31 @@ func evaluate(value, slope *Row, w *work, c *curves) {
 func stepSOC(s *state, w *work, m *Constants, x, bias *Row) {
 	for i := range Lanes {
 		current := w.current[i] - bias[i]
-		w.unbiased[i], w.polarization[i] = current, 0
+		w.unbiased[i], w.polarization[i], w.pairResistance[i] = current, 0, 0
 		s.mean[i] = clamp(x[i]-w.perAmpere[i]*current, m.LowSOC, m.HighSOC)
 		s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]
 	}
 }
 
 // stepPair relaxes the voltage x across the pair whose table was blended last.
-func stepPair(s *state, w *work, m *Constants, x *Row) {
+func stepPair(s *state, w *work, m *Constants, x, factor *Row) {
 	for i := range Lanes {
-		inverse := w.alongSOC.inverse[i]
-		f := w.alongSOC.distance[i] * inverse
-		r, perTau := w.blended[0][i]+f*w.blended[1][i], 1/(w.blended[2][i]+f*w.blended[3][i])
-		elapsed := w.dt[i] * perTau
-		a, current := exp(-elapsed), w.unbiased[i]
-		next := a*x[i] + (1-a)*r*current
-		s.mean[i], s.bySelf[i], s.byBias[i] = next, a, (a-1)*r
-		s.bySOC[i] = inverse * (a*elapsed*perTau*w.blended[3][i]*(x[i]-r*current) + (1-a)*w.blended[1][i]*current)
+		f := w.alongSOC.distance[i] * w.alongSOC.inverse[i]
+		r, tau := w.blended[0][i]+f*w.blended[1][i], w.blended[2][i]+f*w.blended[3][i]
+		a, current := exp(-w.dt[i]/tau), w.unbiased[i]
+		gain := (1 - a) * r
+		next := a*x[i] + gain*factor[i]*current
+		s.mean[i], s.bySelf[i], s.byFactor[i], s.byBias[i] = next, a, gain*current, -gain*factor[i]
 		s.noise[i] = square(m.Polarization*r*w.current[i]) * (1 - a*a)
 		w.polarization[i] += next
+		w.pairResistance[i] += r
+	}
+}
+
+// readSeries reads the series resistance, whose table was blended last.
+func readSeries(w *work) {
+	for i := range Lanes {
+		w.r0[i] = w.blended[0][i] + w.alongSOC.distance[i]*w.alongSOC.inverse[i]*w.blended[1][i]
 	}
 }
 
@@ -130,7 +136,7 @@ func stepHysteresis(s *state, w *work, m *Constants, x, soc *Row) {
 		next := x[i] + gain*change
 		free := abs(next) <= 1
 		s.mean[i], s.bySelf[i] = clamp(next, -1, 1), pick(free, 1, 0)
-		s.bySOC[i], s.byBias[i] = pick(free, gainSlope*change, 0), pick(free, gain*w.perAmpere[i], 0)
+		w.bySOC[i], s.byBias[i] = pick(free, gainSlope*change, 0), pick(free, gain*w.perAmpere[i], 0)
 		s.noise[i] = square(m.HysteresisDrift) * lesser(2, 2*w.throughput[i]/m.HysteresisWidth)
 	}
 }
@@ -148,9 +154,10 @@ func stepErrors(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Ro
 	for i := range Lanes {
 		decay := m.OffsetSpan / (m.OffsetSpan + w.throughput[i])
 		s[offset].mean[i], s[offset].bySelf[i] = decay*x[offset][i], decay
-		s[offset].noise[i] = square(m.Offset) * (1 - square(decay))
+		lasting := m.Lasting * w.pairResistance[i] * w.current[i]
+		s[offset].noise[i] = (square(m.Offset) + square(lasting)) * (1 - square(decay))
 		s[resistance].mean[i] = x[resistance][i]
-		s[resistance].noise[i] = square(m.Resistance) * w.throughput[i]
+		s[resistance].noise[i] = square(m.ResistanceDrift) * w.throughput[i]
 		s[currentBias].mean[i] = x[currentBias][i]
 		s[currentBias].noise[i] = square(m.CurrentBias*capacity[i]) * w.dt[i] / m.BiasTime
 	}
@@ -165,32 +172,28 @@ func addHysteresis(w *work, soc, s *state, gapSlope *Row) {
 }
 
 // output turns the OCV into the terminal voltage, and gives that its slopes
-// and its noise. The series resistance was blended last.
-func output(w *work, m *Constants, soc *state, pairs []state, s *[errorStates]state) {
+// and its noise.
+func output(w *work, m *Constants, s *[errorStates]state) {
 	for i := range Lanes {
-		current, factor, rise := w.unbiased[i], s[resistance].mean[i], w.blended[1][i]*w.alongSOC.inverse[i]
-		r0 := w.blended[0][i] + w.alongSOC.distance[i]*rise
-		drop := r0*current + w.polarization[i]
-		w.predicted[i] = w.predicted[i] - factor*drop + s[offset].mean[i]
-		soc.slope[i] -= factor * rise * current
-		for k := range pairs {
-			pairs[k].slope[i] = -factor
-		}
+		r0, factor := w.r0[i], s[resistance].mean[i]
+		drop := r0 * w.unbiased[i]
+		w.predicted[i] = w.predicted[i] - factor*drop - w.polarization[i] + s[offset].mean[i]
 		s[resistance].slope[i], s[currentBias].slope[i] = -drop, factor*r0
 		w.noise[i] = greater(1, m.NoiseTime/greater(w.dt[i], 1e-3)) *
-			(square(m.Noise) + square(m.LoadNoise*w.blended[2][i]*w.current[i]))
+			(square(m.Noise) + square(m.LoadNoise*r0*w.current[i]))
 	}
 }
 
-// lean prepares a state for spread. A step's Jacobian is F = D + u e' + v b',
-// where D is diagonal and e and b pick the SOC and the bias. So
+// lean prepares a state for spread. But for the hysteresis, a step's Jacobian
+// is F = D + u r' + v b', where D is diagonal and r and b pick the resistance
+// factor and the bias. So
 //
 //	F P F' = D P D + u p' + p u' + v q' + q v',
-//	p = D P e + (u e'Pe + v e'Pb)/2,  q = D P b + (u e'Pb + v b'Pb)/2.
-func lean(s *state, withSOC, withBias, socVariance, between, biasVariance *Row) {
+//	p = D P r + (u r'Pr + v r'Pb)/2,  q = D P b + (u r'Pb + v b'Pb)/2.
+func lean(s *state, withFactor, withBias, factorVariance, between, biasVariance *Row) {
 	for i := range Lanes {
-		d, u, v := s.bySelf[i], 0.5*s.bySOC[i], 0.5*s.byBias[i]
-		s.p[i] = d*withSOC[i] + u*socVariance[i] + v*between[i]
+		d, u, v := s.bySelf[i], 0.5*s.byFactor[i], 0.5*s.byBias[i]
+		s.p[i] = d*withFactor[i] + u*factorVariance[i] + v*between[i]
 		s.q[i] = d*withBias[i] + u*between[i] + v*biasVariance[i]
 	}
 }
@@ -199,17 +202,39 @@ func lean(s *state, withSOC, withBias, socVariance, between, biasVariance *Row) 
 // states, and adds their terms to c = P h. The later states go first.
 func spread(s *state, later []state, next []Row, variance *Row, covariances []Row) {
 	for i := range Lanes {
-		d, u, v, p, q, h := s.bySelf[i], s.bySOC[i], s.byBias[i], s.p[i], s.q[i], s.slope[i]
+		d, u, v, p, q, h := s.bySelf[i], s.byFactor[i], s.byBias[i], s.p[i], s.q[i], s.slope[i]
 		own := d*d*variance[i] + 2*(u*p+v*q) + s.noise[i]
 		c := own * h
 		for k := range later {
 			entry := d*later[k].bySelf[i]*covariances[k][i] +
-				u*later[k].p[i] + p*later[k].bySOC[i] + v*later[k].q[i] + q*later[k].byBias[i]
+				u*later[k].p[i] + p*later[k].byFactor[i] + v*later[k].q[i] + q*later[k].byBias[i]
 			next[k][i] = entry
 			later[k].c[i] += entry * h
 			c += entry * later[k].slope[i]
 		}
 		s.variance[i], s.c[i] = own, c
+	}
+}
+
+// couple completes the predicted covariance of a state with the hysteresis h,
+// whose row of the Jacobian has one more entry, g for the SOC. With e picking
+// the SOC, that adds g F P e to the row and the column of h.
+func couple(entry *Row, s, h *state, w *work, withSOC, factorWithSOC, biasWithSOC *Row) {
+	for i := range Lanes {
+		term := w.bySOC[i] * (s.bySelf[i]*withSOC[i] + s.byFactor[i]*factorWithSOC[i] + s.byBias[i]*biasWithSOC[i])
+		entry[i] += term
+		s.c[i] += term * h.slope[i]
+		h.c[i] += term * s.slope[i]
+	}
+}
+
+// coupleSelf is couple where that row and column meet, which also gains g e'Pe g.
+func coupleSelf(h *state, w *work, withSOC, socVariance, biasWithSOC *Row) {
+	for i := range Lanes {
+		g := w.bySOC[i]
+		term := g * (2*(h.bySelf[i]*withSOC[i]+h.byBias[i]*biasWithSOC[i]) + g*socVariance[i])
+		h.variance[i] += term
+		h.c[i] += term * h.slope[i]
 	}
 }
 

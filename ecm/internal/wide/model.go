@@ -19,9 +19,14 @@ type Constants struct {
 	// The deviations and spans of ecm.ModelError.
 	Noise, LoadNoise, NoiseTime float64
 	Offset, OffsetSpan          float64
-	Polarization, Resistance    float64
+	Polarization                float64
 	SOC, Counting, CurrentBias  float64
-	HysteresisDrift, BiasTime   float64
+
+	// How the states wander.
+	HysteresisDrift float64 // per unit that the hysteresis moves
+	ResistanceDrift float64 // of the factor, per capacity that flows
+	Lasting         float64 // the share of the pairs' steady voltage that enters the offset
+	BiasTime        float64 // s
 
 	socKnots, temperatureKnots float64 // of the circuit's grid
 }
@@ -35,8 +40,8 @@ type Model struct {
 
 	ocv, hysteresis           *curves
 	soc, temperature, current axis
-	// series holds, for each node of the circuit's grid, R0, its rise to the
-	// next knot of SOC, and R0 at half charge.
+	// series holds, for each node of the circuit's grid, R0 and its rise to
+	// the next knot of SOC.
 	series []record
 	// pairs hold R, its rise, tau and its rise.
 	pairs [][]record
@@ -60,13 +65,11 @@ func NewModel(constants Constants, circuit *lookup.Grid, ocv, hysteresis *lookup
 		m.hysteresis = newCurves(hysteresis)
 		m.states++
 	}
-	half := circuit.X.Locate(0.5)
 	for row := range slices.Chunk(circuit.Values, socKnots*circuit.Width) {
 		value := func(knot, quantity int) float64 { return row[min(knot, socKnots-1)*circuit.Width+quantity] }
 		rise := func(knot, quantity int) float64 { return value(knot+1, quantity) - value(knot, quantity) }
-		atHalf := value(half.Low, 0) + half.Fraction*rise(half.Low, 0)
 		for k := range socKnots {
-			m.series = append(m.series, record{value(k, 0), rise(k, 0), atHalf})
+			m.series = append(m.series, record{value(k, 0), rise(k, 0)})
 			for j := range m.pairs {
 				r, tau := 1+2*j, 2+2*j
 				m.pairs[j] = append(m.pairs[j], record{value(k, r), rise(k, r), value(k, tau), rise(k, tau)})

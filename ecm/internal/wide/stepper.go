@@ -14,6 +14,9 @@ type work struct {
 	dt, perAmpere, throughput Row
 	unbiased                  Row // the current less its bias
 	polarization              Row // the sum of the pairs' voltages
+	pairResistance            Row // and of their resistances
+	r0                        Row // the series resistance
+	bySOC                     Row // the slope of the next hysteresis in the SOC: g
 
 	alongSOC, alongTemperature, alongCurrent position
 	corner, weight, blended                  [4]Row
@@ -35,11 +38,11 @@ type position struct {
 
 // state is the workspace of one state.
 type state struct {
-	mean, variance        Row
-	bySelf, bySOC, byBias Row // its row of the step's Jacobian: d, u and v
-	noise                 Row // the variance that the step adds
-	slope                 Row // of the voltage: h
-	p, q, c               Row
+	mean, variance           Row
+	bySelf, byFactor, byBias Row // its row of the step's Jacobian: d, u and v
+	noise                    Row // the variance that the step adds
+	slope                    Row // of the voltage: h
+	p, q, c                  Row
 }
 
 type bound struct {
@@ -80,6 +83,9 @@ func NewStepper(m *Model) *Stepper {
 		for k := range s.states {
 			s.states[k].bySelf[i] = 1
 		}
+		for j := range m.pairs {
+			s.states[1+j].slope[i] = -1
+		}
 		s.states[n-errorStates+offset].slope[i] = 1
 	}
 	return s
@@ -109,18 +115,10 @@ func (s *Stepper) Step(b Block) {
 	k.admit(w, &m.constants, h)
 	s.predictMeans(means, &h[Capacity])
 	s.predictVoltage()
-
-	entry := func(i, j int) *Row { return &b[CovarianceRow(n, i, j)] }
-	covariances, end := b[Head+2*n:][:len(s.covariances)], len(s.covariances)
-	for j := n - 1; j >= 0; j-- {
-		later := s.states[j+1:]
-		start := end - len(later)
-		k.lean(&s.states[j], entry(j, 0), entry(j, n-1), &variances[0], entry(0, n-1), &variances[n-1])
-		k.spread(&s.states[j], later, s.covariances[start:end], &variances[j], covariances[start:end])
-		end = start
-	}
+	s.predictCovariance(b)
 	k.weigh(w, &m.constants, h, s.states)
 	k.commit(h, means, variances, w, s.states)
+	covariances := b[Head+2*n:]
 	for j, start := 0, 0; j < n-1; j++ {
 		later := s.states[j+1:]
 		end := start + len(later)
@@ -141,8 +139,10 @@ func (s *Stepper) predictMeans(x []Row, capacity *Row) {
 	k.stepSOC(&s.states[0], w, c, &x[0], &x[tail+currentBias])
 	for j, table := range m.pairs {
 		k.blend(w, table)
-		k.stepPair(&s.states[1+j], w, c, &x[1+j])
+		k.stepPair(&s.states[1+j], w, c, &x[1+j], &x[tail+resistance])
 	}
+	k.blend(w, m.series)
+	k.readSeries(w)
 	if m.hysteresis != nil {
 		k.stepHysteresis(&s.states[tail-1], w, c, &x[tail-1], &x[0])
 	}
@@ -162,9 +162,33 @@ func (s *Stepper) predictVoltage() {
 		read(&s.states[tail-1].slope, &w.gapSlope, m.hysteresis)
 		k.addHysteresis(w, soc, &s.states[tail-1], &w.gapSlope)
 	}
-	k.locate(&w.alongSOC, &w.ok, &m.soc, &soc.mean)
-	k.blend(w, m.series)
-	k.output(w, &m.constants, soc, s.states[1:][:len(m.pairs)], (*[errorStates]state)(s.states[tail:]))
+	k.output(w, &m.constants, (*[errorStates]state)(s.states[tail:]))
+}
+
+// predictCovariance fills in F P F' + Q, and its product c with the voltage's slopes.
+func (s *Stepper) predictCovariance(b Block) {
+	k, n := s.kernels, s.model.states
+	factor, bias := n-errorStates+resistance, n-errorStates+currentBias
+	entry := func(i, j int) *Row { return &b[CovarianceRow(n, i, j)] }
+	first, end := Head+2*n, len(s.covariances)
+	for j := n - 1; j >= 0; j-- {
+		later := s.states[j+1:]
+		start := end - len(later)
+		k.lean(&s.states[j], entry(j, factor), entry(j, bias), entry(factor, factor), entry(factor, bias), entry(bias, bias))
+		k.spread(&s.states[j], later, s.covariances[start:end], entry(j, j), b[first+start:first+end])
+		end = start
+	}
+	if s.model.hysteresis == nil {
+		return
+	}
+	h := n - errorStates - 1
+	for j := range n {
+		if j != h {
+			predicted := &s.covariances[CovarianceRow(n, j, h)-first]
+			k.couple(predicted, &s.states[j], &s.states[h], s.work, entry(j, 0), entry(factor, 0), entry(bias, 0))
+		}
+	}
+	k.coupleSelf(&s.states[h], s.work, entry(h, 0), entry(0, 0), entry(bias, 0))
 }
 
 // keepWithinBounds moves the means to their most likely values on each bound

@@ -9,13 +9,16 @@ type kernels struct {
 	blend          func(w *work, table []record)
 	evaluate       func(value, slope *Row, w *work, c *curves)
 	stepSOC        func(s *state, w *work, m *Constants, x, bias *Row)
-	stepPair       func(s *state, w *work, m *Constants, x *Row)
+	stepPair       func(s *state, w *work, m *Constants, x, factor *Row)
+	readSeries     func(w *work)
 	stepHysteresis func(s *state, w *work, m *Constants, x, soc *Row)
 	stepErrors     func(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Row, capacity *Row)
 	addHysteresis  func(w *work, soc, s *state, gapSlope *Row)
-	output         func(w *work, m *Constants, soc *state, pairs []state, s *[errorStates]state)
-	lean           func(s *state, withSOC, withBias, socVariance, between, biasVariance *Row)
+	output         func(w *work, m *Constants, s *[errorStates]state)
+	lean           func(s *state, withFactor, withBias, factorVariance, between, biasVariance *Row)
 	spread         func(s *state, later []state, next []Row, variance *Row, covariances []Row)
+	couple         func(entry *Row, s, h *state, w *work, withSOC, factorWithSOC, biasWithSOC *Row)
+	coupleSelf     func(h *state, w *work, withSOC, socVariance, biasWithSOC *Row)
 	weigh          func(w *work, m *Constants, h *head, states []state)
 	commit         func(h *head, means, variances []Row, w *work, states []state)
 	condition      func(covariances []Row, w *work, s *state, later []state, predicted []Row)
@@ -34,12 +37,15 @@ var plain = kernels{
 	evaluate:       evaluate,
 	stepSOC:        stepSOC,
 	stepPair:       stepPair,
+	readSeries:     readSeries,
 	stepHysteresis: stepHysteresis,
 	stepErrors:     stepErrors,
 	addHysteresis:  addHysteresis,
 	output:         output,
 	lean:           lean,
 	spread:         spread,
+	couple:         couple,
+	coupleSelf:     coupleSelf,
 	weigh:          weigh,
 	commit:         commit,
 	condition:      condition,

@@ -12,12 +12,15 @@ var avx2 = kernels{
 	evaluate:       evaluateAVX2,
 	stepSOC:        stepSOCAVX2,
 	stepPair:       stepPairAVX2,
+	readSeries:     readSeriesAVX2,
 	stepHysteresis: stepHysteresisAVX2,
 	stepErrors:     stepErrorsAVX2,
 	addHysteresis:  addHysteresisAVX2,
 	output:         outputAVX2,
 	lean:           leanAVX2,
 	spread:         spreadAVX2,
+	couple:         coupleAVX2,
+	coupleSelf:     coupleSelfAVX2,
 	weigh:          weighAVX2,
 	commit:         commitAVX2,
 	condition:      conditionAVX2,
@@ -47,7 +50,10 @@ func evaluateAVX2(value, slope *Row, w *work, c *curves)
 func stepSOCAVX2(s *state, w *work, m *Constants, x, bias *Row)
 
 //go:noescape
-func stepPairAVX2(s *state, w *work, m *Constants, x *Row)
+func stepPairAVX2(s *state, w *work, m *Constants, x, factor *Row)
+
+//go:noescape
+func readSeriesAVX2(w *work)
 
 //go:noescape
 func stepHysteresisAVX2(s *state, w *work, m *Constants, x, soc *Row)
@@ -59,13 +65,19 @@ func stepErrorsAVX2(s *[errorStates]state, w *work, m *Constants, x *[errorState
 func addHysteresisAVX2(w *work, soc, s *state, gapSlope *Row)
 
 //go:noescape
-func outputAVX2(w *work, m *Constants, soc *state, pairs []state, s *[errorStates]state)
+func outputAVX2(w *work, m *Constants, s *[errorStates]state)
 
 //go:noescape
-func leanAVX2(s *state, withSOC, withBias, socVariance, between, biasVariance *Row)
+func leanAVX2(s *state, withFactor, withBias, factorVariance, between, biasVariance *Row)
 
 //go:noescape
 func spreadAVX2(s *state, later []state, next []Row, variance *Row, covariances []Row)
+
+//go:noescape
+func coupleAVX2(entry *Row, s, h *state, w *work, withSOC, factorWithSOC, biasWithSOC *Row)
+
+//go:noescape
+func coupleSelfAVX2(h *state, w *work, withSOC, socVariance, biasWithSOC *Row)
 
 //go:noescape
 func weighAVX2(w *work, m *Constants, h *head, states []state)

@@ -150,8 +150,8 @@ TEXT ·cornersAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// cold, low := w.alongTemperature.low[i], w.alongCurrent.low[i]
-	VMOVUPD 3328(R8)(CX*1), Y0
-	VMOVUPD 4096(R8)(CX*1), Y1
+	VMOVUPD 4096(R8)(CX*1), Y0
+	VMOVUPD 4864(R8)(CX*1), Y1
 	// warm, high := lesser(cold+1, temperatures.lastKnot), lesser(low+1, currents.lastKnot)
 	VADDPD constants<>+160(SB), Y0, Y2
 	VBROADCASTSD 24(R10), Y3
@@ -160,37 +160,37 @@ lanes:
 	VBROADCASTSD 24(R11), Y4
 	VMINPD Y4, Y3, Y3
 	// w.corner[0][i] = (low*m.temperatureKnots + cold) * m.socKnots
-	VBROADCASTSD 184(R9), Y4
+	VBROADCASTSD 192(R9), Y4
 	VMOVUPD Y0, Y5
 	VFMADD231PD Y4, Y1, Y5
-	VBROADCASTSD 176(R9), Y4
-	VMULPD Y4, Y5, Y5
-	VMOVUPD Y5, 4864(R8)(CX*1)
-	// w.corner[1][i] = (low*m.temperatureKnots + warm) * m.socKnots
 	VBROADCASTSD 184(R9), Y4
+	VMULPD Y4, Y5, Y5
+	VMOVUPD Y5, 5632(R8)(CX*1)
+	// w.corner[1][i] = (low*m.temperatureKnots + warm) * m.socKnots
+	VBROADCASTSD 192(R9), Y4
 	VMOVUPD Y2, Y5
 	VFMADD231PD Y4, Y1, Y5
-	VBROADCASTSD 176(R9), Y1
-	VMULPD Y1, Y5, Y5
-	VMOVUPD Y5, 5120(R8)(CX*1)
-	// w.corner[2][i] = (high*m.temperatureKnots + cold) * m.socKnots
 	VBROADCASTSD 184(R9), Y1
+	VMULPD Y1, Y5, Y5
+	VMOVUPD Y5, 5888(R8)(CX*1)
+	// w.corner[2][i] = (high*m.temperatureKnots + cold) * m.socKnots
+	VBROADCASTSD 192(R9), Y1
 	VFMADD231PD Y1, Y3, Y0
-	VBROADCASTSD 176(R9), Y1
+	VBROADCASTSD 184(R9), Y1
 	VMULPD Y1, Y0, Y0
-	VMOVUPD Y0, 5376(R8)(CX*1)
+	VMOVUPD Y0, 6144(R8)(CX*1)
 	// w.corner[3][i] = (high*m.temperatureKnots + warm) * m.socKnots
-	VBROADCASTSD 184(R9), Y0
+	VBROADCASTSD 192(R9), Y0
 	VFMADD231PD Y0, Y3, Y2
-	VBROADCASTSD 176(R9), Y0
+	VBROADCASTSD 184(R9), Y0
 	VMULPD Y0, Y2, Y2
-	VMOVUPD Y2, 5632(R8)(CX*1)
+	VMOVUPD Y2, 6400(R8)(CX*1)
 	// y := w.alongTemperature.distance[i] * w.alongTemperature.inverse[i]
-	VMOVUPD 3840(R8)(CX*1), Y0
-	VMULPD 3584(R8)(CX*1), Y0, Y0
+	VMOVUPD 4608(R8)(CX*1), Y0
+	VMULPD 4352(R8)(CX*1), Y0, Y0
 	// z := w.alongCurrent.distance[i] * w.alongCurrent.inverse[i]
-	VMOVUPD 4608(R8)(CX*1), Y1
-	VMULPD 4352(R8)(CX*1), Y1, Y1
+	VMOVUPD 5376(R8)(CX*1), Y1
+	VMULPD 5120(R8)(CX*1), Y1, Y1
 	// w.weight[0][i], w.weight[1][i], w.weight[2][i], w.weight[3][i] = (1-z)*(1-y), (1-z)*y, z*(1-y), z*y
 	VMOVUPD constants<>+160(SB), Y2
 	VSUBPD Y1, Y2, Y2
@@ -204,10 +204,10 @@ lanes:
 	VSUBPD Y0, Y4, Y4
 	VMULPD Y4, Y1, Y4
 	VMULPD Y0, Y1, Y1
-	VMOVUPD Y2, 5888(R8)(CX*1)
-	VMOVUPD Y3, 6144(R8)(CX*1)
-	VMOVUPD Y4, 6400(R8)(CX*1)
-	VMOVUPD Y1, 6656(R8)(CX*1)
+	VMOVUPD Y2, 6656(R8)(CX*1)
+	VMOVUPD Y3, 6912(R8)(CX*1)
+	VMOVUPD Y4, 7168(R8)(CX*1)
+	VMOVUPD Y1, 7424(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -219,9 +219,9 @@ TEXT ·blendAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// knot := w.alongSOC.low[i]
-	VMOVUPD 2560(R8)(CX*1), Y0
+	VMOVUPD 3328(R8)(CX*1), Y0
 	// a, b, c, d := fetch(table, w.corner[0][i]+knot)
-	VADDPD 4864(R8)(CX*1), Y0, Y1
+	VADDPD 5632(R8)(CX*1), Y0, Y1
 	VCVTTPD2DQY Y1, X1
 	VPSLLD $5, X1, X1
 	VMOVQ X1, BX
@@ -244,14 +244,14 @@ lanes:
 	VUNPCKLPD Y4, Y2, Y5
 	VUNPCKHPD Y4, Y2, Y2
 	// weight := w.weight[0][i]
-	VMOVUPD 5888(R8)(CX*1), Y4
+	VMOVUPD 6656(R8)(CX*1), Y4
 	// a, b, c, d = weight*a, weight*b, weight*c, weight*d
 	VMULPD Y3, Y4, Y3
 	VMULPD Y1, Y4, Y1
 	VMULPD Y5, Y4, Y5
 	VMULPD Y2, Y4, Y4
 	// e, f, g, h := fetch(table, w.corner[1][i]+knot)
-	VADDPD 5120(R8)(CX*1), Y0, Y2
+	VADDPD 5888(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -274,14 +274,14 @@ lanes:
 	VUNPCKLPD Y8, Y6, Y9
 	VUNPCKHPD Y8, Y6, Y6
 	// weight = w.weight[1][i]
-	VMOVUPD 6144(R8)(CX*1), Y8
+	VMOVUPD 6912(R8)(CX*1), Y8
 	// a, b, c, d = a+weight*e, b+weight*f, c+weight*g, d+weight*h
 	VFMADD231PD Y7, Y8, Y3
 	VFMADD231PD Y2, Y8, Y1
 	VFMADD231PD Y9, Y8, Y5
 	VFMADD231PD Y6, Y8, Y4
 	// e, f, g, h = fetch(table, w.corner[2][i]+knot)
-	VADDPD 5376(R8)(CX*1), Y0, Y2
+	VADDPD 6144(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -304,14 +304,14 @@ lanes:
 	VUNPCKLPD Y8, Y6, Y9
 	VUNPCKHPD Y8, Y6, Y6
 	// weight = w.weight[2][i]
-	VMOVUPD 6400(R8)(CX*1), Y8
+	VMOVUPD 7168(R8)(CX*1), Y8
 	// a, b, c, d = a+weight*e, b+weight*f, c+weight*g, d+weight*h
 	VFMADD231PD Y7, Y8, Y3
 	VFMADD231PD Y2, Y8, Y1
 	VFMADD231PD Y9, Y8, Y5
 	VFMADD231PD Y6, Y8, Y4
 	// e, f, g, h = fetch(table, w.corner[3][i]+knot)
-	VADDPD 5632(R8)(CX*1), Y0, Y0
+	VADDPD 6400(R8)(CX*1), Y0, Y0
 	VCVTTPD2DQY Y0, X0
 	VPSLLD $5, X0, X0
 	VMOVQ X0, BX
@@ -334,16 +334,16 @@ lanes:
 	VUNPCKLPD Y7, Y2, Y8
 	VUNPCKHPD Y7, Y2, Y2
 	// weight = w.weight[3][i]
-	VMOVUPD 6656(R8)(CX*1), Y7
+	VMOVUPD 7424(R8)(CX*1), Y7
 	// w.blended[0][i], w.blended[1][i], w.blended[2][i], w.blended[3][i] = a+weight*e, b+weight*f, c+weight*g, d+weight*h
 	VFMADD231PD Y6, Y7, Y3
 	VFMADD231PD Y0, Y7, Y1
 	VFMADD231PD Y8, Y7, Y5
 	VFMADD231PD Y2, Y7, Y4
-	VMOVUPD Y3, 6912(R8)(CX*1)
-	VMOVUPD Y1, 7168(R8)(CX*1)
-	VMOVUPD Y5, 7424(R8)(CX*1)
-	VMOVUPD Y4, 7680(R8)(CX*1)
+	VMOVUPD Y3, 7680(R8)(CX*1)
+	VMOVUPD Y1, 7936(R8)(CX*1)
+	VMOVUPD Y5, 8192(R8)(CX*1)
+	VMOVUPD Y4, 8448(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -358,8 +358,8 @@ TEXT ·evaluateAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// cold, knot := w.alongTemperature.low[i], w.alongSOC.low[i]
-	VMOVUPD 3328(R10)(CX*1), Y0
-	VMOVUPD 2560(R10)(CX*1), Y1
+	VMOVUPD 4096(R10)(CX*1), Y0
+	VMOVUPD 3328(R10)(CX*1), Y1
 	// c0, c1, c2, c3 := fetch(c.pieces, cold*c.socKnots+knot)
 	VBROADCASTSD 160(R11), Y2
 	VMOVUPD Y1, Y3
@@ -413,8 +413,8 @@ lanes:
 	VUNPCKLPD Y7, Y1, Y8
 	VUNPCKHPD Y7, Y1, Y1
 	// f := w.alongTemperature.distance[i] * w.alongTemperature.inverse[i]
-	VMOVUPD 3840(R10)(CX*1), Y7
-	VMULPD 3584(R10)(CX*1), Y7, Y7
+	VMOVUPD 4608(R10)(CX*1), Y7
+	VMULPD 4352(R10)(CX*1), Y7, Y7
 	// c0, c1, c2, c3 = c0+f*(w0-c0), c1+f*(w1-c1), c2+f*(w2-c2), c3+f*(w3-c3)
 	VSUBPD Y4, Y5, Y5
 	VFMADD231PD Y5, Y7, Y4
@@ -425,7 +425,7 @@ lanes:
 	VSUBPD Y3, Y1, Y1
 	VFMADD231PD Y1, Y7, Y3
 	// d := w.alongSOC.distance[i]
-	VMOVUPD 2816(R10)(CX*1), Y0
+	VMOVUPD 3584(R10)(CX*1), Y0
 	// within := greater(d, 0)
 	VMAXPD constants<>+0(SB), Y0, Y1
 	// value[i] = c0 + d*(c1+within*(c2+d*c3))
@@ -458,10 +458,12 @@ lanes:
 	// current := w.current[i] - bias[i]
 	VMOVUPD 256(R9)(CX*1), Y0
 	VSUBPD 0(R12)(CX*1), Y0, Y0
-	// w.unbiased[i], w.polarization[i] = current, 0
+	// w.unbiased[i], w.polarization[i], w.pairResistance[i] = current, 0, 0
 	VMOVUPD constants<>+0(SB), Y1
+	VMOVUPD constants<>+0(SB), Y2
 	VMOVUPD Y0, 2048(R9)(CX*1)
 	VMOVUPD Y1, 2304(R9)(CX*1)
+	VMOVUPD Y2, 2560(R9)(CX*1)
 	// s.mean[i] = clamp(x[i]-w.perAmpere[i]*current, m.LowSOC, m.HighSOC)
 	VMOVUPD 0(R11)(CX*1), Y1
 	VFNMADD231PD 1536(R9)(CX*1), Y0, Y1
@@ -472,7 +474,7 @@ lanes:
 	VMOVUPD Y1, 0(R8)(CX*1)
 	// s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]
 	VMOVUPD 1536(R9)(CX*1), Y0
-	VBROADCASTSD 144(R10), Y1
+	VBROADCASTSD 136(R10), Y1
 	VMULPD Y1, Y1, Y1
 	VMULPD 1792(R9)(CX*1), Y1, Y1
 	VMOVUPD Y0, 1024(R8)(CX*1)
@@ -483,90 +485,98 @@ lanes:
 	VZEROUPPER
 	RET
 
-TEXT ·stepPairAVX2(SB), NOSPLIT, $0-32
+TEXT ·stepPairAVX2(SB), NOSPLIT, $0-40
 	MOVQ s+0(FP), R8
 	MOVQ w+8(FP), R9
 	MOVQ m+16(FP), R10
 	MOVQ x+24(FP), R11
+	MOVQ factor+32(FP), R12
 	XORL CX, CX
 lanes:
-	// inverse := w.alongSOC.inverse[i]
-	VMOVUPD 3072(R9)(CX*1), Y0
-	// f := w.alongSOC.distance[i] * inverse
-	VMULPD 2816(R9)(CX*1), Y0, Y1
-	// r, perTau := w.blended[0][i]+f*w.blended[1][i], 1/(w.blended[2][i]+f*w.blended[3][i])
-	VMOVUPD 6912(R9)(CX*1), Y2
-	VFMADD231PD 7168(R9)(CX*1), Y1, Y2
-	VMOVUPD 7424(R9)(CX*1), Y3
-	VFMADD231PD 7680(R9)(CX*1), Y1, Y3
-	VMOVUPD constants<>+160(SB), Y1
-	VDIVPD Y3, Y1, Y1
-	// elapsed := w.dt[i] * perTau
-	VMULPD 1280(R9)(CX*1), Y1, Y3
-	// a, current := exp(-elapsed), w.unbiased[i]
-	VXORPD constants<>+288(SB), Y3, Y4
-	VMAXPD constants<>+320(SB), Y4, Y4
-	VMOVUPD constants<>+352(SB), Y5
-	VFMADD231PD constants<>+384(SB), Y4, Y5
-	VSUBPD constants<>+352(SB), Y5, Y6
-	VFNMADD231PD constants<>+416(SB), Y6, Y4
-	VFNMADD231PD constants<>+448(SB), Y6, Y4
-	VMULPD Y4, Y4, Y6
-	VMOVUPD constants<>+480(SB), Y7
-	VMOVUPD constants<>+512(SB), Y8
-	VFMADD213PD constants<>+544(SB), Y6, Y7
-	VFMADD213PD constants<>+576(SB), Y6, Y8
-	VFMADD213PD constants<>+608(SB), Y6, Y7
-	VFMADD213PD constants<>+640(SB), Y6, Y8
-	VFMADD213PD constants<>+672(SB), Y6, Y7
-	VFMADD213PD constants<>+704(SB), Y6, Y8
-	VFMADD213PD constants<>+736(SB), Y6, Y7
-	VFMADD213PD constants<>+768(SB), Y6, Y8
-	VFMADD213PD constants<>+800(SB), Y6, Y7
-	VFMADD213PD constants<>+832(SB), Y6, Y8
-	VFMADD213PD constants<>+160(SB), Y6, Y7
-	VFMADD213PD constants<>+160(SB), Y6, Y8
-	VFMADD231PD Y4, Y8, Y7
-	VPSLLQ $52, Y5, Y5
-	VPADDQ Y5, Y7, Y7
-	VMOVUPD 2048(R9)(CX*1), Y4
-	// next := a*x[i] + (1-a)*r*current
-	VMULPD 0(R11)(CX*1), Y7, Y5
-	VMOVUPD constants<>+160(SB), Y6
-	VSUBPD Y7, Y6, Y6
-	VMULPD Y2, Y6, Y6
-	VFMADD231PD Y4, Y6, Y5
-	// s.mean[i], s.bySelf[i], s.byBias[i] = next, a, (a-1)*r
-	VSUBPD constants<>+160(SB), Y7, Y6
-	VMULPD Y2, Y6, Y6
-	VMOVUPD Y5, 0(R8)(CX*1)
-	VMOVUPD Y7, 512(R8)(CX*1)
-	VMOVUPD Y6, 1024(R8)(CX*1)
-	// s.bySOC[i] = inverse * (a*elapsed*perTau*w.blended[3][i]*(x[i]-r*current) + (1-a)*w.blended[1][i]*current)
-	VMULPD Y3, Y7, Y3
-	VMULPD Y1, Y3, Y3
-	VMULPD 7680(R9)(CX*1), Y3, Y3
-	VMOVUPD 0(R11)(CX*1), Y1
-	VFNMADD231PD Y4, Y2, Y1
-	VMULPD Y1, Y3, Y3
-	VMOVUPD constants<>+160(SB), Y1
-	VSUBPD Y7, Y1, Y1
-	VMULPD 7168(R9)(CX*1), Y1, Y1
-	VFMADD231PD Y4, Y1, Y3
-	VMULPD Y3, Y0, Y0
+	// f := w.alongSOC.distance[i] * w.alongSOC.inverse[i]
+	VMOVUPD 3840(R9)(CX*1), Y0
+	VMULPD 3584(R9)(CX*1), Y0, Y0
+	// r, tau := w.blended[0][i]+f*w.blended[1][i], w.blended[2][i]+f*w.blended[3][i]
+	VMOVUPD 7680(R9)(CX*1), Y1
+	VFMADD231PD 7936(R9)(CX*1), Y0, Y1
+	VMOVUPD 8192(R9)(CX*1), Y2
+	VFMADD231PD 8448(R9)(CX*1), Y0, Y2
+	// a, current := exp(-w.dt[i]/tau), w.unbiased[i]
+	VMOVUPD 1280(R9)(CX*1), Y0
+	VXORPD constants<>+288(SB), Y0, Y0
+	VDIVPD Y2, Y0, Y0
+	VMAXPD constants<>+320(SB), Y0, Y0
+	VMOVUPD constants<>+352(SB), Y2
+	VFMADD231PD constants<>+384(SB), Y0, Y2
+	VSUBPD constants<>+352(SB), Y2, Y3
+	VFNMADD231PD constants<>+416(SB), Y3, Y0
+	VFNMADD231PD constants<>+448(SB), Y3, Y0
+	VMULPD Y0, Y0, Y3
+	VMOVUPD constants<>+480(SB), Y4
+	VMOVUPD constants<>+512(SB), Y5
+	VFMADD213PD constants<>+544(SB), Y3, Y4
+	VFMADD213PD constants<>+576(SB), Y3, Y5
+	VFMADD213PD constants<>+608(SB), Y3, Y4
+	VFMADD213PD constants<>+640(SB), Y3, Y5
+	VFMADD213PD constants<>+672(SB), Y3, Y4
+	VFMADD213PD constants<>+704(SB), Y3, Y5
+	VFMADD213PD constants<>+736(SB), Y3, Y4
+	VFMADD213PD constants<>+768(SB), Y3, Y5
+	VFMADD213PD constants<>+800(SB), Y3, Y4
+	VFMADD213PD constants<>+832(SB), Y3, Y5
+	VFMADD213PD constants<>+160(SB), Y3, Y4
+	VFMADD213PD constants<>+160(SB), Y3, Y5
+	VFMADD231PD Y0, Y5, Y4
+	VPSLLQ $52, Y2, Y2
+	VPADDQ Y2, Y4, Y4
+	VMOVUPD 2048(R9)(CX*1), Y0
+	// gain := (1 - a) * r
+	VMOVUPD constants<>+160(SB), Y2
+	VSUBPD Y4, Y2, Y2
+	VMULPD Y1, Y2, Y2
+	// next := a*x[i] + gain*factor[i]*current
+	VMULPD 0(R11)(CX*1), Y4, Y3
+	VMULPD 0(R12)(CX*1), Y2, Y5
+	VFMADD231PD Y0, Y5, Y3
+	// s.mean[i], s.bySelf[i], s.byFactor[i], s.byBias[i] = next, a, gain*current, -gain*factor[i]
+	VMULPD Y0, Y2, Y0
+	VXORPD constants<>+288(SB), Y2, Y2
+	VMULPD 0(R12)(CX*1), Y2, Y2
+	VMOVUPD Y3, 0(R8)(CX*1)
+	VMOVUPD Y4, 512(R8)(CX*1)
 	VMOVUPD Y0, 768(R8)(CX*1)
+	VMOVUPD Y2, 1024(R8)(CX*1)
 	// s.noise[i] = square(m.Polarization*r*w.current[i]) * (1 - a*a)
 	VBROADCASTSD 120(R10), Y0
-	VMULPD Y2, Y0, Y0
+	VMULPD Y1, Y0, Y0
 	VMULPD 256(R9)(CX*1), Y0, Y0
 	VMULPD Y0, Y0, Y0
-	VMOVUPD constants<>+160(SB), Y1
-	VFNMADD231PD Y7, Y7, Y1
-	VMULPD Y1, Y0, Y0
+	VMOVUPD constants<>+160(SB), Y2
+	VFNMADD231PD Y4, Y4, Y2
+	VMULPD Y2, Y0, Y0
 	VMOVUPD Y0, 1280(R8)(CX*1)
 	// w.polarization[i] += next
-	VADDPD 2304(R9)(CX*1), Y5, Y5
-	VMOVUPD Y5, 2304(R9)(CX*1)
+	VADDPD 2304(R9)(CX*1), Y3, Y3
+	VMOVUPD Y3, 2304(R9)(CX*1)
+	// w.pairResistance[i] += r
+	VADDPD 2560(R9)(CX*1), Y1, Y1
+	VMOVUPD Y1, 2560(R9)(CX*1)
+	ADDQ $32, CX
+	CMPQ CX, $256
+	JLT lanes
+	VZEROUPPER
+	RET
+
+TEXT ·readSeriesAVX2(SB), NOSPLIT, $0-8
+	MOVQ w+0(FP), R8
+	XORL CX, CX
+lanes:
+	// w.r0[i] = w.blended[0][i] + w.alongSOC.distance[i]*w.alongSOC.inverse[i]*w.blended[1][i]
+	VMOVUPD 3840(R8)(CX*1), Y0
+	VMULPD 3584(R8)(CX*1), Y0, Y0
+	VMOVUPD 7680(R8)(CX*1), Y1
+	VFMADD231PD 7936(R8)(CX*1), Y0, Y1
+	VMOVUPD Y1, 2816(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -617,15 +627,15 @@ lanes:
 	VANDPD constants<>+160(SB), Y4, Y5
 	VMOVUPD Y3, 0(R8)(CX*1)
 	VMOVUPD Y5, 512(R8)(CX*1)
-	// s.bySOC[i], s.byBias[i] = pick(free, gainSlope*change, 0), pick(free, gain*w.perAmpere[i], 0)
+	// w.bySOC[i], s.byBias[i] = pick(free, gainSlope*change, 0), pick(free, gain*w.perAmpere[i], 0)
 	VMULPD Y0, Y1, Y1
 	VANDPD Y1, Y4, Y1
 	VMULPD 1536(R9)(CX*1), Y2, Y2
 	VANDPD Y2, Y4, Y4
-	VMOVUPD Y1, 768(R8)(CX*1)
+	VMOVUPD Y1, 3072(R9)(CX*1)
 	VMOVUPD Y4, 1024(R8)(CX*1)
 	// s.noise[i] = square(m.HysteresisDrift) * lesser(2, 2*w.throughput[i]/m.HysteresisWidth)
-	VBROADCASTSD 160(R10), Y0
+	VBROADCASTSD 152(R10), Y0
 	VMULPD Y0, Y0, Y0
 	VMOVUPD 1792(R9)(CX*1), Y1
 	VMULPD constants<>+224(SB), Y1, Y1
@@ -658,19 +668,25 @@ lanes:
 	VMULPD 0(R11)(CX*1), Y0, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
 	VMOVUPD Y0, 512(R8)(CX*1)
-	// s[offset].noise[i] = square(m.Offset) * (1 - square(decay))
-	VBROADCASTSD 104(R10), Y1
+	// lasting := m.Lasting * w.pairResistance[i] * w.current[i]
+	VBROADCASTSD 168(R10), Y1
+	VMULPD 2560(R9)(CX*1), Y1, Y1
+	VMULPD 256(R9)(CX*1), Y1, Y1
+	// s[offset].noise[i] = (square(m.Offset) + square(lasting)) * (1 - square(decay))
+	VBROADCASTSD 104(R10), Y2
+	VMULPD Y2, Y2, Y2
 	VMULPD Y1, Y1, Y1
+	VADDPD Y1, Y2, Y2
 	VMULPD Y0, Y0, Y0
-	VMOVUPD constants<>+160(SB), Y2
-	VSUBPD Y0, Y2, Y2
-	VMULPD Y2, Y1, Y1
-	VMOVUPD Y1, 1280(R8)(CX*1)
+	VMOVUPD constants<>+160(SB), Y1
+	VSUBPD Y0, Y1, Y1
+	VMULPD Y1, Y2, Y2
+	VMOVUPD Y2, 1280(R8)(CX*1)
 	// s[resistance].mean[i] = x[resistance][i]
 	VMOVUPD 256(R11)(CX*1), Y0
 	VMOVUPD Y0, 2560(R8)(CX*1)
-	// s[resistance].noise[i] = square(m.Resistance) * w.throughput[i]
-	VBROADCASTSD 128(R10), Y0
+	// s[resistance].noise[i] = square(m.ResistanceDrift) * w.throughput[i]
+	VBROADCASTSD 160(R10), Y0
 	VMULPD Y0, Y0, Y0
 	VMULPD 1792(R9)(CX*1), Y0, Y0
 	VMOVUPD Y0, 3840(R8)(CX*1)
@@ -678,11 +694,11 @@ lanes:
 	VMOVUPD 512(R11)(CX*1), Y0
 	VMOVUPD Y0, 5120(R8)(CX*1)
 	// s[currentBias].noise[i] = square(m.CurrentBias*capacity[i]) * w.dt[i] / m.BiasTime
-	VBROADCASTSD 152(R10), Y0
+	VBROADCASTSD 144(R10), Y0
 	VMULPD 0(R12)(CX*1), Y0, Y0
 	VMULPD Y0, Y0, Y0
 	VMULPD 1280(R9)(CX*1), Y0, Y0
-	VBROADCASTSD 168(R10), Y1
+	VBROADCASTSD 176(R10), Y1
 	VDIVPD Y1, Y0, Y0
 	VMOVUPD Y0, 6400(R8)(CX*1)
 	ADDQ $32, CX
@@ -700,9 +716,9 @@ TEXT ·addHysteresisAVX2(SB), NOSPLIT, $0-32
 lanes:
 	// w.predicted[i] += s.slope[i] * s.mean[i]
 	VMOVUPD 0(R10)(CX*1), Y0
-	VMOVUPD 8192(R8)(CX*1), Y1
+	VMOVUPD 8960(R8)(CX*1), Y1
 	VFMADD231PD 1536(R10)(CX*1), Y0, Y1
-	VMOVUPD Y1, 8192(R8)(CX*1)
+	VMOVUPD Y1, 8960(R8)(CX*1)
 	// soc.slope[i] += gapSlope[i] * s.mean[i]
 	VMOVUPD 0(R10)(CX*1), Y0
 	VMOVUPD 1536(R9)(CX*1), Y1
@@ -714,67 +730,44 @@ lanes:
 	VZEROUPPER
 	RET
 
-TEXT ·outputAVX2(SB), NOSPLIT, $0-56
+TEXT ·outputAVX2(SB), NOSPLIT, $0-24
 	MOVQ w+0(FP), R8
 	MOVQ m+8(FP), R9
-	MOVQ soc+16(FP), R10
-	MOVQ s+48(FP), R11
+	MOVQ s+16(FP), R10
 	XORL CX, CX
 lanes:
-	// current, factor, rise := w.unbiased[i], s[resistance].mean[i], w.blended[1][i]*w.alongSOC.inverse[i]
-	VMOVUPD 2048(R8)(CX*1), Y0
-	VMOVUPD 2560(R11)(CX*1), Y1
-	VMOVUPD 3072(R8)(CX*1), Y2
-	VMULPD 7168(R8)(CX*1), Y2, Y2
-	// r0 := w.blended[0][i] + w.alongSOC.distance[i]*rise
-	VMOVUPD 6912(R8)(CX*1), Y3
-	VFMADD231PD 2816(R8)(CX*1), Y2, Y3
-	// drop := r0*current + w.polarization[i]
-	VMOVUPD 2304(R8)(CX*1), Y4
-	VFMADD231PD Y0, Y3, Y4
-	// w.predicted[i] = w.predicted[i] - factor*drop + s[offset].mean[i]
-	VMOVUPD 8192(R8)(CX*1), Y5
-	VFNMADD231PD Y4, Y1, Y5
-	VADDPD 0(R11)(CX*1), Y5, Y5
-	VMOVUPD Y5, 8192(R8)(CX*1)
-	// soc.slope[i] -= factor * rise * current
-	VMULPD Y2, Y1, Y2
-	VMOVUPD 1536(R10)(CX*1), Y5
-	VFNMADD231PD Y0, Y2, Y5
-	VMOVUPD Y5, 1536(R10)(CX*1)
-	MOVQ pairs_base+24(FP), AX
-	MOVQ pairs_len+32(FP), DI
-	TESTQ DI, DI
-	JZ pairs0_end
-pairs0:
-	// pairs[k].slope[i] = -factor
-	VXORPD constants<>+288(SB), Y1, Y0
-	VMOVUPD Y0, 1536(AX)(CX*1)
-	ADDQ $2560, AX
-	DECQ DI
-	JNZ pairs0
-pairs0_end:
+	// r0, factor := w.r0[i], s[resistance].mean[i]
+	VMOVUPD 2816(R8)(CX*1), Y0
+	VMOVUPD 2560(R10)(CX*1), Y1
+	// drop := r0 * w.unbiased[i]
+	VMULPD 2048(R8)(CX*1), Y0, Y2
+	// w.predicted[i] = w.predicted[i] - factor*drop - w.polarization[i] + s[offset].mean[i]
+	VMOVUPD 8960(R8)(CX*1), Y3
+	VFNMADD231PD Y2, Y1, Y3
+	VSUBPD 2304(R8)(CX*1), Y3, Y3
+	VADDPD 0(R10)(CX*1), Y3, Y3
+	VMOVUPD Y3, 8960(R8)(CX*1)
 	// s[resistance].slope[i], s[currentBias].slope[i] = -drop, factor*r0
-	VXORPD constants<>+288(SB), Y4, Y4
-	VMULPD Y3, Y1, Y1
-	VMOVUPD Y4, 4096(R11)(CX*1)
-	VMOVUPD Y1, 6656(R11)(CX*1)
-	// w.noise[i] = greater(1, m.NoiseTime/greater(w.dt[i], 1e-3)) * (square(m.Noise) + square(m.LoadNoise*w.blended[2][i]*w.current[i]))
-	VBROADCASTSD 96(R9), Y0
-	VMOVUPD 1280(R8)(CX*1), Y1
-	VMAXPD constants<>+992(SB), Y1, Y1
-	VDIVPD Y1, Y0, Y0
-	VMOVUPD constants<>+160(SB), Y1
-	VMAXPD Y0, Y1, Y1
-	VBROADCASTSD 80(R9), Y0
-	VMULPD Y0, Y0, Y0
-	VBROADCASTSD 88(R9), Y2
-	VMULPD 7424(R8)(CX*1), Y2, Y2
-	VMULPD 256(R8)(CX*1), Y2, Y2
-	VMULPD Y2, Y2, Y2
-	VADDPD Y2, Y0, Y0
+	VXORPD constants<>+288(SB), Y2, Y2
 	VMULPD Y0, Y1, Y1
-	VMOVUPD Y1, 8448(R8)(CX*1)
+	VMOVUPD Y2, 4096(R10)(CX*1)
+	VMOVUPD Y1, 6656(R10)(CX*1)
+	// w.noise[i] = greater(1, m.NoiseTime/greater(w.dt[i], 1e-3)) * (square(m.Noise) + square(m.LoadNoise*r0*w.current[i]))
+	VBROADCASTSD 96(R9), Y1
+	VMOVUPD 1280(R8)(CX*1), Y2
+	VMAXPD constants<>+992(SB), Y2, Y2
+	VDIVPD Y2, Y1, Y1
+	VMOVUPD constants<>+160(SB), Y2
+	VMAXPD Y1, Y2, Y2
+	VBROADCASTSD 80(R9), Y1
+	VMULPD Y1, Y1, Y1
+	VBROADCASTSD 88(R9), Y3
+	VMULPD Y0, Y3, Y3
+	VMULPD 256(R8)(CX*1), Y3, Y3
+	VMULPD Y3, Y3, Y3
+	VADDPD Y3, Y1, Y1
+	VMULPD Y1, Y2, Y2
+	VMOVUPD Y2, 9216(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -783,20 +776,20 @@ pairs0_end:
 
 TEXT ·leanAVX2(SB), NOSPLIT, $0-48
 	MOVQ s+0(FP), R8
-	MOVQ withSOC+8(FP), R9
+	MOVQ withFactor+8(FP), R9
 	MOVQ withBias+16(FP), R10
-	MOVQ socVariance+24(FP), R11
+	MOVQ factorVariance+24(FP), R11
 	MOVQ between+32(FP), R12
 	MOVQ biasVariance+40(FP), R13
 	XORL CX, CX
 lanes:
-	// d, u, v := s.bySelf[i], 0.5*s.bySOC[i], 0.5*s.byBias[i]
+	// d, u, v := s.bySelf[i], 0.5*s.byFactor[i], 0.5*s.byBias[i]
 	VMOVUPD 512(R8)(CX*1), Y0
 	VMOVUPD 768(R8)(CX*1), Y1
 	VMULPD constants<>+800(SB), Y1, Y1
 	VMOVUPD 1024(R8)(CX*1), Y2
 	VMULPD constants<>+800(SB), Y2, Y2
-	// s.p[i] = d*withSOC[i] + u*socVariance[i] + v*between[i]
+	// s.p[i] = d*withFactor[i] + u*factorVariance[i] + v*between[i]
 	VMULPD 0(R9)(CX*1), Y0, Y3
 	VFMADD231PD 0(R11)(CX*1), Y1, Y3
 	VFMADD231PD 0(R12)(CX*1), Y2, Y3
@@ -817,7 +810,7 @@ TEXT ·spreadAVX2(SB), NOSPLIT, $0-88
 	MOVQ variance+56(FP), R9
 	XORL CX, CX
 lanes:
-	// d, u, v, p, q, h := s.bySelf[i], s.bySOC[i], s.byBias[i], s.p[i], s.q[i], s.slope[i]
+	// d, u, v, p, q, h := s.bySelf[i], s.byFactor[i], s.byBias[i], s.p[i], s.q[i], s.slope[i]
 	VMOVUPD 512(R8)(CX*1), Y0
 	VMOVUPD 768(R8)(CX*1), Y1
 	VMOVUPD 1024(R8)(CX*1), Y2
@@ -840,7 +833,7 @@ lanes:
 	TESTQ DI, DI
 	JZ later0_end
 later0:
-	// entry := d*later[k].bySelf[i]*covariances[k][i] + u*later[k].p[i] + p*later[k].bySOC[i] + v*later[k].q[i] + q*later[k].byBias[i]
+	// entry := d*later[k].bySelf[i]*covariances[k][i] + u*later[k].p[i] + p*later[k].byFactor[i] + v*later[k].q[i] + q*later[k].byBias[i]
 	VMULPD 512(AX)(CX*1), Y0, Y8
 	VMULPD 0(BX)(CX*1), Y8, Y8
 	VFMADD231PD 1792(AX)(CX*1), Y1, Y8
@@ -872,6 +865,72 @@ later0_end:
 	VZEROUPPER
 	RET
 
+TEXT ·coupleAVX2(SB), NOSPLIT, $0-56
+	MOVQ entry+0(FP), R8
+	MOVQ s+8(FP), R9
+	MOVQ h+16(FP), R10
+	MOVQ w+24(FP), R11
+	MOVQ withSOC+32(FP), R12
+	MOVQ factorWithSOC+40(FP), R13
+	MOVQ biasWithSOC+48(FP), R14
+	XORL CX, CX
+lanes:
+	// term := w.bySOC[i] * (s.bySelf[i]*withSOC[i] + s.byFactor[i]*factorWithSOC[i] + s.byBias[i]*biasWithSOC[i])
+	VMOVUPD 0(R12)(CX*1), Y0
+	VMULPD 512(R9)(CX*1), Y0, Y0
+	VMOVUPD 0(R13)(CX*1), Y1
+	VFMADD231PD 768(R9)(CX*1), Y1, Y0
+	VMOVUPD 0(R14)(CX*1), Y1
+	VFMADD231PD 1024(R9)(CX*1), Y1, Y0
+	VMULPD 3072(R11)(CX*1), Y0, Y0
+	// entry[i] += term
+	VADDPD 0(R8)(CX*1), Y0, Y1
+	VMOVUPD Y1, 0(R8)(CX*1)
+	// s.c[i] += term * h.slope[i]
+	VMOVUPD 2304(R9)(CX*1), Y1
+	VFMADD231PD 1536(R10)(CX*1), Y0, Y1
+	VMOVUPD Y1, 2304(R9)(CX*1)
+	// h.c[i] += term * s.slope[i]
+	VMOVUPD 2304(R10)(CX*1), Y1
+	VFMADD231PD 1536(R9)(CX*1), Y0, Y1
+	VMOVUPD Y1, 2304(R10)(CX*1)
+	ADDQ $32, CX
+	CMPQ CX, $256
+	JLT lanes
+	VZEROUPPER
+	RET
+
+TEXT ·coupleSelfAVX2(SB), NOSPLIT, $0-40
+	MOVQ h+0(FP), R8
+	MOVQ w+8(FP), R9
+	MOVQ withSOC+16(FP), R10
+	MOVQ socVariance+24(FP), R11
+	MOVQ biasWithSOC+32(FP), R12
+	XORL CX, CX
+lanes:
+	// g := w.bySOC[i]
+	VMOVUPD 3072(R9)(CX*1), Y0
+	// term := g * (2*(h.bySelf[i]*withSOC[i]+h.byBias[i]*biasWithSOC[i]) + g*socVariance[i])
+	VMOVUPD 0(R10)(CX*1), Y1
+	VMULPD 512(R8)(CX*1), Y1, Y1
+	VMOVUPD 0(R12)(CX*1), Y2
+	VFMADD231PD 1024(R8)(CX*1), Y2, Y1
+	VMULPD constants<>+224(SB), Y1, Y1
+	VFMADD231PD 0(R11)(CX*1), Y0, Y1
+	VMULPD Y1, Y0, Y0
+	// h.variance[i] += term
+	VADDPD 256(R8)(CX*1), Y0, Y1
+	VMOVUPD Y1, 256(R8)(CX*1)
+	// h.c[i] += term * h.slope[i]
+	VMOVUPD 2304(R8)(CX*1), Y1
+	VFMADD231PD 1536(R8)(CX*1), Y0, Y1
+	VMOVUPD Y1, 2304(R8)(CX*1)
+	ADDQ $32, CX
+	CMPQ CX, $256
+	JLT lanes
+	VZEROUPPER
+	RET
+
 TEXT ·weighAVX2(SB), NOSPLIT, $0-48
 	MOVQ w+0(FP), R8
 	MOVQ m+8(FP), R9
@@ -879,7 +938,7 @@ TEXT ·weighAVX2(SB), NOSPLIT, $0-48
 	XORL CX, CX
 lanes:
 	// s := w.noise[i]
-	VMOVUPD 8448(R8)(CX*1), Y0
+	VMOVUPD 9216(R8)(CX*1), Y0
 	MOVQ states_base+24(FP), AX
 	MOVQ states_len+32(FP), DI
 	TESTQ DI, DI
@@ -899,7 +958,7 @@ states0_end:
 	VCMPPD $30, constants<>+0(SB), Y1, Y1
 	// residual := pick(measured, w.voltage[i]-w.predicted[i], 0)
 	VMOVUPD 512(R8)(CX*1), Y2
-	VSUBPD 8192(R8)(CX*1), Y2, Y2
+	VSUBPD 8960(R8)(CX*1), Y2, Y2
 	VANDPD Y2, Y1, Y2
 	// inverse, run := 1/s, h[Status][i]
 	VMOVUPD constants<>+160(SB), Y3
@@ -921,28 +980,28 @@ states0_end:
 	VMINPD Y8, Y7, Y7
 	VANDPD Y7, Y5, Y5
 	VBLENDVPD Y1, Y5, Y4, Y4
-	VMOVUPD Y4, 9216(R8)(CX*1)
+	VMOVUPD Y4, 9984(R8)(CX*1)
 	// w.flags[i] = pick(measured, pick(gated, outlier, 0), noVoltage)
 	VANDPD constants<>+864(SB), Y6, Y4
 	VMOVUPD constants<>+224(SB), Y5
 	VBLENDVPD Y1, Y4, Y5, Y5
-	VMOVUPD Y5, 9472(R8)(CX*1)
+	VMOVUPD Y5, 10240(R8)(CX*1)
 	// inverse = pick(measured && !gated, inverse, 0)
 	VXORPD constants<>+128(SB), Y6, Y6
 	VANDPD Y6, Y1, Y1
 	VANDPD Y3, Y1, Y1
 	// w.residual[i], w.inverse[i] = residual, inverse
-	VMOVUPD Y2, 8704(R8)(CX*1)
-	VMOVUPD Y1, 8960(R8)(CX*1)
+	VMOVUPD Y2, 9472(R8)(CX*1)
+	VMOVUPD Y1, 9728(R8)(CX*1)
 	// ok, size := w.ok[i] != 0 && s >= w.noise[i] && w.noise[i] > 0, s+abs(w.predicted[i])
 	VMOVUPD 1024(R8)(CX*1), Y3
 	VCMPPD $4, constants<>+0(SB), Y3, Y3
-	VCMPPD $29, 8448(R8)(CX*1), Y0, Y4
+	VCMPPD $29, 9216(R8)(CX*1), Y0, Y4
 	VANDPD Y4, Y3, Y3
-	VMOVUPD 8448(R8)(CX*1), Y4
+	VMOVUPD 9216(R8)(CX*1), Y4
 	VCMPPD $30, constants<>+0(SB), Y4, Y4
 	VANDPD Y4, Y3, Y3
-	VMOVUPD 8192(R8)(CX*1), Y4
+	VMOVUPD 8960(R8)(CX*1), Y4
 	VANDPD constants<>+32(SB), Y4, Y4
 	VADDPD Y4, Y0, Y0
 	MOVQ states_base+24(FP), AX
@@ -1001,7 +1060,7 @@ lanes:
 	VMOVUPD Y1, 256(R8)(CX*1)
 	// h[Status][i] = pick(ok, w.run[i], h[Status][i])
 	VMOVUPD 768(R8)(CX*1), Y1
-	VBLENDVPD Y0, 9216(R9)(CX*1), Y1, Y1
+	VBLENDVPD Y0, 9984(R9)(CX*1), Y1, Y1
 	VMOVUPD Y1, 768(R8)(CX*1)
 	MOVQ means_base+8(FP), AX
 	MOVQ states_base+64(FP), BX
@@ -1038,7 +1097,7 @@ lanes:
 	// ok, gain := w.ok[i] != 0, s.c[i]*w.inverse[i]
 	VMOVUPD 1024(R8)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
-	VMOVUPD 8960(R8)(CX*1), Y1
+	VMOVUPD 9728(R8)(CX*1), Y1
 	VMULPD 2304(R9)(CX*1), Y1, Y1
 	MOVQ covariances_base+0(FP), AX
 	MOVQ predicted_base+64(FP), BX
@@ -1088,8 +1147,8 @@ lanes:
 	VCMPPD $17, constants<>+1024(SB), Y3, Y3
 	VANDPD Y3, Y1, Y1
 	VANDPD Y0, Y1, Y1
-	VMOVUPD Y1, 9728(R8)(CX*1)
-	VMOVUPD Y2, 9984(R8)(CX*1)
+	VMOVUPD Y1, 10496(R8)(CX*1)
+	VMOVUPD Y2, 10752(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -1103,11 +1162,11 @@ TEXT ·projectAVX2(SB), NOSPLIT, $0-24
 	XORL CX, CX
 lanes:
 	// x[i] = pick(w.move[i] != 0, x[i]+w.move[i]*covariance[i], x[i])
-	VMOVUPD 9728(R9)(CX*1), Y0
+	VMOVUPD 10496(R9)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
 	VMOVUPD 0(R10)(CX*1), Y1
 	VMOVUPD 0(R8)(CX*1), Y2
-	VFMADD231PD 9728(R9)(CX*1), Y1, Y2
+	VFMADD231PD 10496(R9)(CX*1), Y1, Y2
 	VMOVUPD 0(R8)(CX*1), Y1
 	VBLENDVPD Y0, Y2, Y1, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
@@ -1123,10 +1182,10 @@ TEXT ·landAVX2(SB), NOSPLIT, $0-16
 	XORL CX, CX
 lanes:
 	// x[i] = pick(w.move[i] != 0, w.target[i], x[i])
-	VMOVUPD 9728(R9)(CX*1), Y0
+	VMOVUPD 10496(R9)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
 	VMOVUPD 0(R8)(CX*1), Y1
-	VBLENDVPD Y0, 9984(R9)(CX*1), Y1, Y1
+	VBLENDVPD Y0, 10752(R9)(CX*1), Y1, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
@@ -1168,12 +1227,12 @@ lanes:
 	VMOVUPD 0(R10)(CX*1), Y0
 	VMAXPD constants<>+0(SB), Y0, Y0
 	VMINPD constants<>+160(SB), Y0, Y0
-	VBROADCASTSD 136(R9), Y1
+	VBROADCASTSD 128(R9), Y1
 	VMULPD Y1, Y1, Y1
 	VADDPD 0(R11)(CX*1), Y1, Y1
 	VSQRTPD Y1, Y1
-	VMOVUPD Y0, 10240(R8)(CX*1)
-	VMOVUPD Y1, 10496(R8)(CX*1)
+	VMOVUPD Y0, 11008(R8)(CX*1)
+	VMOVUPD Y1, 11264(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes

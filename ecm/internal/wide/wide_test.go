@@ -58,7 +58,7 @@ func TestPairsDecayExponentially(t *testing.T) {
 			for i := range Lanes {
 				w.dt[i], w.blended[2][i] = scale*float64(i), 1
 			}
-			k.stepPair(s, w, new(Constants), new(Row))
+			k.stepPair(s, w, new(Constants), new(Row), new(Row))
 			for i, got := range s.bySelf {
 				if want := math.Exp(-w.dt[i]); !(math.Abs(got-want) <= 1e-15*want+1e-300) || i == 0 && got != 1 {
 					t.Fatalf("%s: exp(-%v) is %v, want %v", name, w.dt[i], got, want)
@@ -83,7 +83,7 @@ func testModel(random *rand.Rand, pairs int) *Model {
 	return NewModel(Constants{
 		MaxGap: math.Inf(1), MaxCurrent: 100, MaxVoltage: 12, Gate: 5, GateLimit: 5,
 		Efficiency: 0.99, HysteresisWidth: 0.1, HighSOC: 1, LeastResistance: 0.1,
-		Noise: 0.002, LoadNoise: 0.1, NoiseTime: 20, Offset: 0.01, OffsetSpan: 0.3, Polarization: 0.2, Resistance: 0.15,
+		Noise: 0.002, LoadNoise: 0.1, NoiseTime: 20, Offset: 0.01, OffsetSpan: 0.3, Polarization: 0.2, Lasting: 0.08, ResistanceDrift: 0.1,
 		SOC: 0.005, Counting: 0.005, CurrentBias: 0.002, HysteresisDrift: 0.2, BiasTime: 1e6,
 	}, &circuit, &ocv, &hysteresis)
 }
