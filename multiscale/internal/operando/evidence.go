@@ -1,0 +1,150 @@
+package operando
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/battery/battery"
+	"github.com/battery/battery/internal/kernel"
+)
+
+// evidence is what one segment says about its unknowns θ: the model's values as
+// they were in that segment, and then its starting SOC. With the circuit linearised
+// at a point, the rows reduce to
+//
+//	residual = factor (θ - point) + unit white noise.
+type evidence struct {
+	segment  *Segment
+	point    []float64
+	surprise float64   // multiplies the variance of the change since the segment before, and of the scatter
+	factor   []float64 // a row for each residual
+	residual []float64
+	// The rows' squared errors at the point, in V², summed with their weights, and the sum of the weights.
+	squares, weights float64
+}
+
+const (
+	fullStd      = 0.002 // of the SOC of a cell that counts as full
+	unknownStd   = 0.3   // of the starting SOC of any other, before its opening voltage
+	tableSOCStd  = 0.002 // of the SOC at which the table has a given voltage
+	settlingTime = 120   // s
+	huberLimit   = 3     // deviations, past which a residual counts only linearly
+)
+
+// startPrior returns the mean and deviation of a segment's starting SOC.
+func (m *model) startPrior(s *Segment) (soc, std float64) {
+	if s.Full {
+		return 1, fullStd
+	}
+	return m.cell.soc(s.Opening), unknownStd
+}
+
+// normalEquations accumulates sparse rows of a weighted least-squares problem.
+type normalEquations struct{ matrix, vector []float64 }
+
+// add takes terms in order of node, and fills the upper triangle.
+func (e normalEquations) add(terms []term, residual, precision float64) {
+	for i, a := range terms {
+		row, scaled := e.matrix[a.node*len(e.vector):], a.weight*precision
+		e.vector[a.node] += scaled * residual
+		for _, b := range terms[i:] {
+			row[b.node] += scaled * b.weight
+		}
+	}
+}
+
+// sensitivities returns, at each knot, the slope of the loaded voltage by SOC times
+// the depth 1 - SOC: how the voltage there moves when the capacity is rescaled.
+//
+// The slopes are secants across the grid on purpose. Features finer than it are
+// errors of the table or the model that repeat in every segment, and through exact
+// derivatives they would pass for ever surer evidence of the capacity.
+func (m *model) sensitivities(point []float64) []float64 {
+	knots := m.surface.soc.Knots
+	loaded, sensitivities := make([]float64, len(knots)), make([]float64, len(knots))
+	for i, z := range knots {
+		loaded[i] = m.cell.voltage(z) - sum(m.surface.terms(nil, z, m.Grid.Rate), point)
+	}
+	for i, z := range knots {
+		low, high := max(i-1, 0), min(i+1, len(knots)-1)
+		sensitivities[i] = (1 - z) * (loaded[high] - loaded[low]) / (knots[high] - knots[low])
+	}
+	return sensitivities
+}
+
+// linearize returns the evidence of a segment about a point, which it keeps.
+func (m *model) linearize(s *Segment, point []float64) (*evidence, error) {
+	n := len(point)
+	inverse, start := n-2, n-1 // places in θ
+	e := &evidence{segment: s, point: point}
+	normal := normalEquations{make([]float64, n*n), make([]float64, n)}
+	sensitivities, noise := m.sensitivities(point), m.Hyper.NoiseStd*m.Hyper.NoiseStd
+	var terms []term
+	for _, row := range s.Rows {
+		soc := point[start] - row.Charge*point[inverse]
+		ocv, slope := m.cell.OCV(soc)
+		// The table is least sure where it is steep, and the lags at the start of a load.
+		steep, settling := tableSOCStd*slope, 0.1*m.usualDrop()*math.Exp(-row.Elapsed/settlingTime)
+		variance := noise + steep*steep + settling*settling
+		if soc > 0 && soc < 0.999 {
+			slope = newStencil(&m.surface.soc, soc).apply(sensitivities) / (1 - soc)
+		}
+
+		// The terms and the residual are those of the drop, OCV less voltage.
+		terms = m.surface.terms(terms[:0], soc, row.Rate)
+		for k, lag := range row.Lags {
+			terms = append(terms, term{m.Grid.Nodes() + k, -lag / m.Grid.Rate})
+		}
+		residual := ocv - row.Voltage - sum(terms, point)
+		terms = append(terms, term{inverse, slope * row.Charge}, term{start, -slope})
+
+		weight := row.Weight * min(1, huberLimit*math.Sqrt(variance/row.Weight)/math.Abs(residual))
+		normal.add(terms, residual, weight/variance)
+		e.squares += weight / variance * residual * residual
+		e.weights += row.Weight / variance
+	}
+	if !s.Full {
+		// The secant over the voltage's doubt stays honest where the OCV is flat.
+		low, high := m.cell.soc(s.Opening-s.OpeningStd), m.cell.soc(s.Opening+s.OpeningStd)
+		std := max((high-low)/2, fullStd)
+		normal.add([]term{{start, 1}}, (low+high)/2-point[start], 1/(std*std))
+	}
+	if s.EmptyStd > 0 {
+		normal.add([]term{{inverse, -s.Depth}, {start, 1}},
+			s.Depth*point[inverse]-point[start], 1/(s.EmptyStd*s.EmptyStd))
+	}
+	return e, e.factorize(normal)
+}
+
+// factorize takes the square root of the normal equations, leaving out unvisited nodes.
+func (e *evidence) factorize(normal normalEquations) error {
+	n := len(normal.vector)
+	for i := range n {
+		normal.matrix[i*(n+1)] *= 1 + 1e-9 // keeps rounding from making them indefinite
+	}
+	root := make([]float64, n*n)
+	if !kernel.Cholesky(root, normal.matrix, n) {
+		return e.failure()
+	}
+	kernel.SolveTransposed(normal.vector, root, n, 1)
+	e.factor = root[:0]
+	for i, v := range normal.vector {
+		if root[i*(n+1)] > 0 {
+			e.factor, e.residual = append(e.factor, root[i*n:][:n]...), append(e.residual, v)
+		}
+	}
+	return nil
+}
+
+// pace multiplies the variance of the change after a segment. A steady loss of
+// capacity Q is a change in 1/Q that grows as its square.
+func (e *evidence) pace() float64 { return math.Pow(max(e.inverse(), 1), 4) }
+
+func (e *evidence) inverse() float64 { return e.point[len(e.point)-2] }
+
+// misfit is the root mean square of the voltage errors, in V.
+func (e *evidence) misfit() float64 { return math.Sqrt(e.squares / e.weights) }
+
+func (e *evidence) failure() error {
+	return fmt.Errorf("the discharge at %.10g s: %w: its covariance is not positive definite", e.segment.Time, battery.ErrNumerics)
+}

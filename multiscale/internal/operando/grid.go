@@ -1,0 +1,155 @@
+package operando
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/battery/battery/internal/lookup"
+)
+
+// Grid says where the fall of the voltage below the beginning-of-life OCV is held:
+//
+//	drop(z, c) = offset(z) + c/Rate · fall(z, |c|)
+//
+// at SOC z and C-rate c. The offset is the drift of the OCV, with any
+// polarisation too slow to follow the current. At a constant current it cannot
+// be told from the fall, and is left to it.
+type Grid struct {
+	SOCPoints, RatePoints int
+	Offset                bool
+	Rate                  float64 // the log's typical C-rate
+	Low, High             float64 // C-rates of the first and last point
+}
+
+// Numbers of points. The defaults are the paper's; the limits keep a covariance within 12 MB.
+const (
+	defaultSOCPoints  = 25
+	defaultRatePoints = 5
+	MinSOCPoints      = 5
+	MaxSOCPoints      = 60
+	MaxRatePoints     = 9
+)
+
+// NewGrid spans the currents of the segments. Numbers of points that are 0 are chosen.
+func NewGrid(segments []*Segment, socPoints, ratePoints int) Grid {
+	var rows []Row
+	for _, s := range segments {
+		rows = append(rows, s.Rows...)
+	}
+	slices.SortFunc(rows, func(a, b Row) int { return cmp.Compare(math.Abs(a.Rate), math.Abs(b.Rate)) })
+	g := Grid{SOCPoints: cmp.Or(socPoints, defaultSOCPoints), RatePoints: ratePoints, Rate: loadedRate(rows)}
+	loaded := rows[slices.IndexFunc(rows, func(r Row) bool { return math.Abs(r.Rate) >= 0.05*g.Rate }):]
+	steady := func(rows []Row) bool { return rateQuantile(rows, 0.95)-rateQuantile(rows, 0.05) < 0.2*g.Rate }
+	g.Offset = !steady(rows)
+	if g.RatePoints == 0 {
+		g.RatePoints = defaultRatePoints
+		if steady(loaded) {
+			g.RatePoints = 1
+		}
+	}
+	g.Low, g.High = min(rateQuantile(loaded, 0.01), 0.9*g.Rate), max(rateQuantile(loaded, 0.999), 1.1*g.Rate)
+	return g
+}
+
+// rateQuantile takes rows in order of the size of their current.
+func rateQuantile(rows []Row, p float64) float64 {
+	left := p * meanRow(rows).Weight
+	for _, r := range rows {
+		if left -= r.Weight; left <= 0 {
+			return math.Abs(r.Rate)
+		}
+	}
+	return math.Abs(rows[len(rows)-1].Rate)
+}
+
+// levels is the number of nodes at each SOC: the fall at each current, then any offset.
+func (g Grid) levels() int {
+	if g.Offset {
+		return g.RatePoints + 1
+	}
+	return g.RatePoints
+}
+
+// Nodes returns the number of values that the grid holds.
+func (g Grid) Nodes() int { return g.SOCPoints * g.levels() }
+
+// surface interpolates between the nodes of a grid, by local cubics along each axis.
+type surface struct {
+	Grid
+	soc, rate lookup.Axis
+}
+
+func newSurface(g Grid) surface {
+	soc, rate := make([]float64, g.SOCPoints), []float64{g.Rate}
+	for i := range soc { // closer at the ends, where the voltage turns sharply
+		w := float64(i) / float64(len(soc)-1)
+		soc[i] = w - 0.6*math.Sin(2*math.Pi*w)/(2*math.Pi)
+	}
+	if g.RatePoints > 1 {
+		rate = floats.Span(make([]float64, g.RatePoints), g.Low, g.High)
+	}
+	return surface{g, lookup.NewAxis(soc), lookup.NewAxis(rate)}
+}
+
+// term is one value's part in a sum.
+type term struct {
+	node   int
+	weight float64
+}
+
+// terms appends those of the drop at an SOC and a C-rate, in order of node.
+func (s *surface) terms(dst []term, soc, rate float64) []term {
+	along, across := newStencil(&s.soc, soc), newStencil(&s.rate, math.Abs(rate))
+	for i, weight := range along.weights[:along.count] {
+		base := (along.first + i) * s.levels()
+		for j := range across.count {
+			dst = append(dst, term{base + across.first + j, weight * across.weights[j] * rate / s.Rate})
+		}
+		if s.Offset {
+			dst = append(dst, term{base + s.RatePoints, weight})
+		}
+	}
+	return dst
+}
+
+func sum(terms []term, values []float64) float64 {
+	total := 0.0
+	for _, t := range terms {
+		total += t.weight * values[t.node]
+	}
+	return total
+}
+
+// stencil holds the weights of up to four neighbouring knots.
+type stencil struct {
+	first, count int
+	weights      [4]float64
+}
+
+// newStencil is the Hermite cubic whose slope at a knot is the secant between its
+// neighbours. Past the ends of the axis it is constant.
+func newStencil(axis *lookup.Axis, x float64) stencil {
+	at, knots := axis.Locate(x), axis.Knots
+	if at.Low == at.High {
+		return stencil{first: at.Low, count: 1, weights: [4]float64{1}}
+	}
+	before, after := max(at.Low-1, 0), min(at.High+1, len(knots)-1)
+	s := stencil{first: before, count: after - before + 1}
+	addRise := func(from, to int, weight float64) {
+		s.weights[to-before] += weight
+		s.weights[from-before] -= weight
+	}
+	t, width := at.Fraction, knots[at.High]-knots[at.Low]
+	s.weights[at.Low-before] = 1
+	addRise(at.Low, at.High, t*t*(3-2*t))
+	addRise(before, at.High, t*(1-t)*(1-t)*width/(knots[at.High]-knots[before]))
+	addRise(at.Low, after, t*t*(t-1)*width/(knots[after]-knots[at.Low]))
+	return s
+}
+
+func (s stencil) apply(values []float64) float64 {
+	return floats.Dot(s.weights[:s.count], values[s.first:][:s.count])
+}

@@ -1,0 +1,213 @@
+package operando
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/battery/battery/gp"
+	"github.com/battery/battery/internal/kernel"
+)
+
+// Settings are everything that defines the model, beside the cell.
+type Settings struct {
+	Grid       Grid
+	Resistance float64 // V per C-rate, the prior mean
+	Hyper      Hyperparameters
+}
+
+// usualDrop is the prior mean of the fall at the typical current, in V.
+func (s Settings) usualDrop() float64 { return s.Resistance * s.Grid.Rate }
+
+// dropScale sizes the priors of the surface, in V. At small currents the OCV's own errors set it.
+func (s Settings) dropScale() float64 { return math.Hypot(s.usualDrop(), 0.05) }
+
+// model is the Gaussian process over age. Its values are the nodes of the surface (V),
+// the part of the fall that lags with each of lagTimes (V), and the inverse capacity.
+// Its state is the values, their slopes by age in units of AgeScale, and last the
+// part of the inverse capacity that is a passing recovery.
+type model struct {
+	Settings
+	cell           *Cell
+	surface        surface
+	values, states int
+	// Covariances of the values: at the first segment, of their trend and their
+	// random walk over age, and of what is peculiar to one segment.
+	initial, trend, walk, scatter []float64
+}
+
+// The fixed parts of the prior.
+const (
+	// A rated capacity is a low-rate one. Each C of load, up to two, loses this share of it.
+	rateLoss = 0.025
+	// The first slopes are as uncertain as this much age, in units of AgeScale, would make them.
+	// It is the paper's ζ₀.
+	slopeLead = 2
+	// Each lag carries about this share of the fall, and of any change in it.
+	lagShare = 0.25
+	// The SOC over which fine features of the surface extend.
+	detailLength = 0.08
+)
+
+// spread holds the deviations of a curve over SOC, in V: of its level, of its broad
+// shape, and of fine features as a multiple of that.
+type spread struct{ level, shape, detail float64 }
+
+// covariance returns that of the curve at two SOCs.
+func (s spread) covariance(z, y, length float64) float64 {
+	broad := gp.Matern52{Variance: 1, LengthScale: length}
+	fine := gp.Matern32{Variance: s.detail * s.detail, LengthScale: detailLength}
+	// Resistance changes most towards empty, as does the OCV.
+	shape := func(soc float64) float64 { return s.shape * (1 + 3*math.Exp(-soc/0.15)) }
+	return s.level*s.level + shape(z)*shape(y)*(broad.Covariance(z, y)+fine.Covariance(z, y))
+}
+
+func newModel(cell *Cell, settings Settings) *model {
+	m := &model{Settings: settings, cell: cell, surface: newSurface(settings.Grid), values: settings.Grid.Nodes() + len(lagTimes) + 1}
+	m.states = 2*m.values + 1
+	h, scale := settings.Hyper, settings.dropScale()
+	scatter := spread{h.LevelScatterStd, h.ShapeScatterStd, 0.3}
+	m.initial = m.covariance(spread{0.5 * scale, 0.07 * scale, 0.5}, spread{h.OffsetStd, h.OffsetStd / 6, 0.5}, h.FirstStd)
+	m.scatter = m.covariance(scatter, scatter, h.ScatterStd)
+	m.walk = m.covariance(spread{h.GrowthStd, h.ShapeGrowthStd, 0.3}, spread{0, h.DriftStd, 1}, 0)
+
+	// Lost active material takes its share of the conductance with it, so the
+	// trend of the inverse capacity drives one in the fall.
+	shared := m.uniform(h.Coupling * m.usualDrop())
+	floats.AddConst(lagShare*h.Coupling*m.usualDrop(), shared[m.Grid.Nodes():])
+	shared[m.values-1] = 1
+	m.trend = make([]float64, len(m.walk))
+	kernel.RankOne(m.trend, m.walk, h.FadeStd*h.FadeStd, shared)
+	return m
+}
+
+// uniform returns values with the same fall everywhere, and the rest zero.
+func (m *model) uniform(fall float64) []float64 {
+	values := make([]float64, m.values)
+	for i := range m.Grid.Nodes() {
+		if i%m.Grid.levels() < m.Grid.RatePoints {
+			values[i] = fall
+		}
+	}
+	return values
+}
+
+// covariance returns that of the values, given the deviations of the fall, the offset and the inverse capacity.
+func (m *model) covariance(fall, offset spread, inverse float64) []float64 {
+	n, levels, rates := m.values, m.Grid.levels(), m.surface.rate.Knots
+	byRate, across := gp.Matern32{Variance: 1, LengthScale: m.Hyper.RateLength}, []float64{}
+	for _, c := range rates {
+		for _, d := range rates {
+			across = append(across, byRate.Covariance(c, d))
+		}
+	}
+	cov := make([]float64, n*n)
+	for i, z := range m.surface.soc.Knots {
+		for j, y := range m.surface.soc.Knots[:i+1] {
+			block, along := cov[j*levels*n+i*levels:], fall.covariance(z, y, m.Hyper.SOCLength)
+			for k, v := range across {
+				block[k/len(rates)*n+k%len(rates)] = along * v
+			}
+			if m.Grid.Offset {
+				block[len(rates)*(n+1)] = offset.covariance(z, y, m.Hyper.SOCLength)
+			}
+		}
+	}
+	for i := m.Grid.Nodes(); i < n-1; i++ {
+		cov[i*(n+1)] = lagShare * lagShare * fall.level * fall.level
+	}
+	cov[n*n-1] = inverse * inverse
+	kernel.Mirror(cov, n)
+	return cov
+}
+
+// start returns the state at the first segment, before its data.
+func (m *model) start() kernel.Gaussian {
+	s, v, n := m.newState(), m.values, m.states
+	copy(s.Mean, m.uniform(m.usualDrop()))
+	s.Mean[v-1] = 1 + rateLoss*min(m.Grid.Rate, 2)
+	for i := range v {
+		copy(s.Covariance[i*n:][:v], m.initial[i*v:])
+		kernel.Axpy(s.Covariance[(v+i)*n+v:][:v], slopeLead, m.trend[i*v:])
+	}
+	m.addRecovery(s.Covariance, m.Hyper.RecoveryStd*m.Hyper.RecoveryStd)
+	return s
+}
+
+func (m *model) newState() kernel.Gaussian {
+	return kernel.Gaussian{Mean: make([]float64, m.states), Covariance: make([]float64, m.states*m.states)}
+}
+
+// addRecovery adds variance to the recovery, and so to the inverse capacity that includes it.
+func (m *model) addRecovery(cov []float64, variance float64) {
+	for _, i := range [2]int{m.values - 1, m.states - 1} {
+		for _, j := range [2]int{m.values - 1, m.states - 1} {
+			cov[i*m.states+j] += variance
+		}
+	}
+}
+
+// step is the passage of some time.
+type step struct {
+	dt              float64    // in units of AgeScale
+	trend           [4]float64 // the Wiener-velocity noise of a value and its slope
+	keep, recovered float64    // the recovery's decay and noise
+}
+
+// newStep goes backwards for a negative time, with the noise of the same time forwards.
+func (m *model) newStep(seconds float64) step {
+	s := step{dt: seconds / m.Hyper.AgeScale}
+	var a, q [4]float64
+	gp.WienerVelocity{Variance: 1}.Transition(a[:], s.trend[:], 0, math.Abs(s.dt))
+	gp.Matern12{Variance: m.Hyper.RecoveryStd * m.Hyper.RecoveryStd, LengthScale: m.Hyper.RecoveryTime}.Transition(a[:], q[:], 0, math.Abs(seconds))
+	s.keep, s.recovered = a[0], q[0]
+	return s
+}
+
+// forward multiplies each column of a matrix with a row for each state by the transition.
+func (m *model) forward(rows []float64, s step) {
+	width, v := len(rows)/m.states, m.values
+	kernel.Axpy(rows[:v*width], s.dt, rows[v*width:])
+	recovery := rows[2*v*width:]
+	kernel.Axpy(rows[(v-1)*width:][:width], s.keep-1, recovery)
+	floats.Scale(s.keep, recovery)
+}
+
+// backward is forward for the transpose of the transition.
+func (m *model) backward(rows []float64, s step) {
+	width, v := len(rows)/m.states, m.values
+	kernel.Axpy(rows[v*width:][:v*width], s.dt, rows)
+	recovery := rows[2*v*width:]
+	floats.Scale(s.keep, recovery)
+	kernel.Axpy(recovery, s.keep-1, rows[(v-1)*width:])
+}
+
+// transform applies forward or backward to a vector and to both sides of its matrix, in place.
+func (m *model) transform(g kernel.Gaussian, s step, apply func([]float64, step)) {
+	apply(g.Mean, s)
+	apply(g.Covariance, s)
+	for row := range slices.Chunk(g.Covariance, m.states) {
+		apply(row, s)
+	}
+}
+
+// advance moves a state on in age, in place. The pace multiplies the variance that it gains.
+func (m *model) advance(g kernel.Gaussian, seconds, pace float64) {
+	s, v, n := m.newStep(seconds), m.values, m.states
+	m.transform(g, s, m.forward)
+	floats.Scale(pace, s.trend[:])
+	for i := range v {
+		trend := m.trend[i*v:][:v]
+		kernel.Axpy(g.Covariance[i*n:][:v], s.trend[0], trend)
+		kernel.Axpy(g.Covariance[i*n:][:v], pace*s.dt, m.walk[i*v:])
+		kernel.Axpy(g.Covariance[i*n+v:][:v], s.trend[1], trend)
+		kernel.Axpy(g.Covariance[(v+i)*n+v:][:v], s.trend[3], trend)
+	}
+	m.addRecovery(g.Covariance, pace*s.recovered)
+	kernel.Mirror(g.Covariance, n)
+}
+
+func clone(g kernel.Gaussian) kernel.Gaussian {
+	return kernel.Gaussian{Mean: slices.Clone(g.Mean), Covariance: slices.Clone(g.Covariance)}
+}
