@@ -1,0 +1,142 @@
+package multiscale
+
+import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/battery/battery"
+	"github.com/battery/battery/multiscale/internal/operando"
+)
+
+// HealthCapacity is the charge that a cell of some age delivers from full to empty, under its usual load.
+type HealthCapacity struct {
+	Capacity, CapacityStd float64 // Ah
+	// Confounded says that the discharges nearest this age cannot separate capacity
+	// from resistance: they stop well short of empty, and a smaller capacity would
+	// explain their voltage as well as a larger resistance. The estimate then leans on the
+	// nominal capacity and on how cells usually age. One discharge to empty settles it.
+	Confounded bool
+}
+
+// healthConfounded is the deviation, as a share of the capacity, past which a
+// discharge that did not reach empty has failed to measure it.
+const healthConfounded = 0.025
+
+// maxHealthReach bounds how far from the data an age may be, in s. It is about 3000 years.
+const maxHealthReach = 1e11
+
+func (h *Health) at(age float64) (*operando.Moment, error) {
+	if h.life == nil {
+		return nil, errNoDischarge
+	}
+	if !(math.Abs(age-h.life.End()) <= maxHealthReach) {
+		return nil, fmt.Errorf("multiscale: %w: the age %g s is not within %g s of the log", battery.ErrData, age, maxHealthReach)
+	}
+	moment, err := h.life.At(age)
+	if err != nil {
+		return nil, fmt.Errorf("multiscale: %w", err)
+	}
+	return moment, nil
+}
+
+// capacity returns the capacity at a moment and its deviation, in Ah.
+func (h *Health) capacity(moment *operando.Moment) (capacity, std float64, err error) {
+	inverse, std := moment.InverseCapacity()
+	inverse = max(inverse, operando.MinInverse) // a rising trend cannot go on for ever
+	capacity = h.reader.Cell.Capacity / inverse
+	return capacity, capacity * std / inverse, checkHealthFinite(inverse, std)
+}
+
+func checkHealthFinite(mean, std float64) error {
+	if sum := mean + std; math.IsNaN(sum) || math.IsInf(sum, 0) {
+		return fmt.Errorf("multiscale: %w: the estimate overflows; check the hyperparameters", battery.ErrNumerics)
+	}
+	return nil
+}
+
+// Capacity returns the capacity at any age in s, past or future. A forecast carries on
+// the latest trend of the inverse capacity: it foresees no knee and no change of use.
+func (h *Health) Capacity(age float64) (HealthCapacity, error) {
+	moment, err := h.at(age)
+	if err != nil {
+		return HealthCapacity{}, err
+	}
+	var c HealthCapacity
+	if c.Capacity, c.CapacityStd, err = h.capacity(moment); err != nil {
+		return HealthCapacity{}, err
+	}
+	if nearest := h.life.Segments()[moment.Nearest]; nearest.EmptyStd == 0 {
+		if moment, err = h.at(nearest.Time); err != nil {
+			return HealthCapacity{}, err
+		}
+		inverse, std := moment.InverseCapacity()
+		c.Confounded = std > healthConfounded*inverse
+	}
+	return c, nil
+}
+
+// CrossingAge returns a quantile of the age, in s, at which the capacity falls to
+// a threshold in Ah: the first age by which it is that low with the given
+// probability. Use 0.5 for the median, and 0.05 and 0.95 for a range.
+//
+// The search starts at the first discharge and ends a hundred times AgeScale after
+// the last. Beyond that the answer is +Inf, as upper quantiles often are: the
+// trend's uncertainty grows faster than the trend.
+func (h *Health) CrossingAge(threshold, probability float64) (float64, error) {
+	switch {
+	case !(threshold > 0) || math.IsInf(threshold, 0):
+		return 0, configError("the threshold is %g Ah, want above 0", threshold)
+	case !(probability > 0 && probability < 1):
+		return 0, configError("the probability is %g, want between 0 and 1", probability)
+	case h.life == nil:
+		return 0, errNoDischarge
+	}
+	deviations, limit := distuv.UnitNormal.Quantile(probability), h.reader.Cell.Capacity/threshold
+	crossed := func(age float64) (bool, error) {
+		moment, err := h.at(age)
+		if err != nil {
+			return false, err
+		}
+		inverse, std := moment.InverseCapacity()
+		return inverse-deviations*std >= limit, checkHealthFinite(inverse, std)
+	}
+
+	before := h.life.Start()
+	for _, age := range h.searchAges() {
+		below, err := crossed(age)
+		if err != nil {
+			return 0, err
+		}
+		if !below {
+			before = age
+			continue
+		}
+		for range 20 {
+			middle := (before + age) / 2
+			if below, err = crossed(middle); err != nil {
+				return 0, err
+			} else if below {
+				age = middle
+			} else {
+				before = middle
+			}
+		}
+		return age, nil
+	}
+	return math.Inf(1), nil
+}
+
+// searchAges returns the age of each discharge, and then ever longer steps into the future.
+func (h *Health) searchAges() []float64 {
+	var ages []float64
+	for _, s := range h.life.Segments() {
+		ages = append(ages, s.Time)
+	}
+	for step := -40; step <= 40; step++ {
+		ahead := h.life.Settings().Hyper.AgeScale * math.Pow(10, float64(step)/20)
+		ages = append(ages, h.life.End()+min(ahead, maxHealthReach/2))
+	}
+	return ages
+}
