@@ -185,6 +185,7 @@ func (d *Dual[U]) State(mean, covariance []float64) {
 
 // SetState replaces the mean and the covariance, whole or diagonal. Nil keeps
 // that part. A covariance also sets the states' derivative by the parameters.
+// Replacing both closes the gate.
 func (d *Dual[U]) SetState(mean, covariance []float64) error {
 	const place = "SetState"
 	b := d.spare()
@@ -199,6 +200,7 @@ func (d *Dual[U]) SetState(mean, covariance []float64) error {
 		d.separate(b, d.joint.Covariance)
 	}
 	d.now ^= 1
+	d.closeIfReplaced(mean, covariance)
 	return nil
 }
 

@@ -21,7 +21,8 @@ type Filter[U any] interface {
 	// any other length panics.
 	State(mean, covariance []float64)
 	// SetState replaces the estimate. Lengths are as for State, and nil keeps
-	// that part. The mean is clipped to the model's bounds.
+	// that part. The mean is clipped to the model's bounds. Given both parts,
+	// a filter also forgets its run of outliers, which closes the gate.
 	SetState(mean, covariance []float64) error
 }
 
@@ -146,13 +147,15 @@ func (f *single[U]) conclude(prior *belief, y []float64, u U) (Innovation, error
 // State copies out the mean, and the covariance or its diagonal. Nil is skipped.
 func (f *single[U]) State(mean, covariance []float64) { f.export(mean, covariance, f.present()) }
 
-// SetState replaces the mean and the covariance, whole or diagonal. Nil keeps that part.
+// SetState replaces the mean and the covariance, whole or diagonal. Nil
+// keeps that part. Replacing both closes the gate.
 func (f *single[U]) SetState(mean, covariance []float64) error {
 	copyBelief(f.spare(), f.present())
 	if err := f.adopt("SetState", f.spare(), mean, covariance); err != nil {
 		return err
 	}
 	f.now ^= 1
+	f.closeIfReplaced(mean, covariance)
 	return nil
 }
 

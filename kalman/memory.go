@@ -88,6 +88,13 @@ func (g *gate) count(outside bool) {
 	}
 }
 
+// closeIfReplaced forgets the outliers of an estimate of which nothing is left.
+func (g *gate) closeIfReplaced(mean, covariance []float64) {
+	if mean != nil && covariance != nil {
+		g.run = 0
+	}
+}
+
 // maxNoiseScale bounds a learnt factor and its reciprocal, so that neither a
 // stuck sensor nor a wild reading is beyond recovery.
 const maxNoiseScale = 1e6

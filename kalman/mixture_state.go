@@ -57,7 +57,7 @@ func (f *Mixture[U]) moments(second bool) {
 }
 
 // SetState replaces the mixture by one Gaussian. Nil keeps that moment of the
-// mixture, so SetState(nil, nil) merges all components.
+// mixture, so SetState(nil, nil) merges all components. Replacing both closes the gate.
 func (f *Mixture[U]) SetState(mean, covariance []float64) error {
 	if len(f.components) > 0 {
 		f.moments(true)

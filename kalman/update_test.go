@@ -47,6 +47,25 @@ func TestTheGateIgnoresSpikesButNotAShift(t *testing.T) {
 	})
 }
 
+func TestANewEstimateClosesTheGate(t *testing.T) {
+	eachFilter(t, func(t *testing.T, build maker) {
+		mean, variances := []float64{0, 0}, []float64{0.01, 0.01}
+		f := build(t, pair, kalman.Config{Covariance: variances, MeasurementNoise: []float64{0.01}, Gate: 4, GateLimit: 2})
+		step(t, f, nil, 1, 9)
+		step(t, f, nil, 1, 9)
+		wantError(t, f.SetState(mean, []float64{-1, 1}), kalman.ErrData, "covariance")
+		check(t, f.SetState(mean, nil))
+		check(t, f.SetState(nil, variances))
+		if f.Outliers() != 2 {
+			t.Errorf("a failed or partial SetState leaves %d outliers, want 2", f.Outliers())
+		}
+		check(t, f.SetState(mean, variances))
+		if f.Outliers() != 0 || !step(t, f, nil, 1, 9).Gated() {
+			t.Error("the gate is still open")
+		}
+	})
+}
+
 func TestBoundsMoveCorrelatedStates(t *testing.T) {
 	config := kalman.Config{Mean: []float64{0.9, 5}, Covariance: []float64{0.04, 0.06, 0.06, 0.25}, MeasurementNoise: []float64{0.04}}
 	model := boxed{linear{2, pair.f, []float64{1, 0}}}
