@@ -62,6 +62,11 @@ func (s *solver[F]) infeasible(x *state[F]) failure {
 	if s.lenient {
 		return 0
 	}
+	return s.beyondLimits(x)
+}
+
+// beyondLimits is infeasible, however lenient the solver.
+func (s *solver[F]) beyondLimits(x *state[F]) failure {
 	for side := range s.electrodes {
 		e := &s.electrodes[side]
 		low, high := e.table.low, e.table.high

@@ -96,6 +96,8 @@ var (
 
 const (
 	maxModelVolumes = 100
+	// filterTolerance (V) lets a step err by a small part of any sensor's noise.
+	filterTolerance = 4e-4
 	// exactNewton converges so far that a step is smooth enough for finite differences.
 	exactNewton = 1e-11
 )
@@ -110,7 +112,7 @@ func newModel(cell *Cell, config ModelConfig, newton float64) (*Model, error) {
 		return nil, err
 	}
 	s := newSolver(cell, cell.double, settings{
-		mesh: config.Mesh.withDefaults(), tolerance: 2 * defaultTolerance, newton: newton,
+		mesh: config.Mesh.withDefaults(), tolerance: filterTolerance, newton: newton,
 		ambient: cell.parameters.Thermal.Ambient, lenient: true,
 	})
 	m := &Model{

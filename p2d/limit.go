@@ -1,0 +1,99 @@
+package p2d
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+)
+
+// ChargeLimit says what a charging current must respect. Its zero value asks
+// that the anode stay above 0 V, and the cell below its MaxVoltage, for 10 s.
+type ChargeLimit struct {
+	Duration float64 // s, for which the current is to be held; 0 means 10
+	Margin   float64 // V, the lowest anode potential allowed
+	// Deviations raises the margin by this many standard deviations of the anode potential.
+	Deviations float64
+	MaxVoltage float64 // V; 0 means the cell's, and +Inf no limit
+	MaxCurrent float64 // A, a magnitude; 0 means 20C
+}
+
+// ChargeCurrent returns the largest constant charging current that keeps within
+// limit from now on, to 0.1 %. Like every charging current here it is negative,
+// and so ready for a [battery.Input]. It is 0 if even a rest would break the limit.
+func (o *Observer) ChargeCurrent(limit ChargeLimit) (float64, error) {
+	var check checker
+	check.within("ChargeLimit.Duration", limit.Duration, 0, 1e6, " s")
+	check.within("ChargeLimit.Margin", limit.Margin, -1, 2, " V")
+	check.within("ChargeLimit.Deviations", limit.Deviations, 0, 100, "")
+	check.within("ChargeLimit.MaxVoltage", limit.MaxVoltage, 0, math.Inf(1), " V")
+	check.within("ChargeLimit.MaxCurrent", limit.MaxCurrent, 0, math.Inf(1), " A")
+	if check.err != nil {
+		return 0, check.err
+	}
+	p := &o.model.cell.parameters
+	limit.Duration, limit.MaxVoltage = cmp.Or(limit.Duration, 10), cmp.Or(limit.MaxVoltage, p.MaxVoltage)
+	limit.MaxCurrent = min(cmp.Or(limit.MaxCurrent, 20*p.NominalCapacity), o.limits.MaxCurrent)
+	var variance float64
+	if limit.Deviations > 0 {
+		variance = o.anodeVariance()
+	}
+
+	atRest, f := o.headroom(0, &limit, variance)
+	if f != 0 {
+		return 0, fmt.Errorf("p2d: %w", o.model.cell.explain(f, &drive{}, limit.Duration))
+	}
+	if atRest <= 0 {
+		return 0, nil
+	}
+	// The Illinois method keeps a safe current and an unsafe one. Until it has
+	// the second it doubles, and where the model gives out it bisects.
+	safe, unsafe, safeRoom, unsafeRoom := 0.0, math.Inf(1), atRest, math.NaN()
+	lastSafe := false
+	for i := 0; i < 60 && safe < limit.MaxCurrent && unsafe-safe > 1e-3*safe+1e-6*p.NominalCapacity; i++ {
+		current := safe + (unsafe-safe)*clamp(safeRoom/(safeRoom-unsafeRoom), 0.02, 0.98)
+		if math.IsInf(unsafe, 1) {
+			current = min(max(2*safe, p.NominalCapacity), limit.MaxCurrent)
+		} else if !finite(current) {
+			current = (safe + unsafe) / 2
+		}
+		room, f := o.headroom(current, &limit, variance)
+		if f != 0 {
+			room = math.NaN()
+		}
+		if room >= 0 {
+			if safe, safeRoom = current, room; lastSafe {
+				unsafeRoom /= 2
+			}
+		} else if unsafe, unsafeRoom = current, room; !lastSafe {
+			safeRoom /= 2
+		}
+		lastSafe = room >= 0
+	}
+	return 0 - safe, nil
+}
+
+// headroom returns how near, in V, a charging current of this magnitude comes
+// to the limit. It looks at times that crowd towards the start, where a cell
+// that is relaxing or warming can be at its worst.
+func (o *Observer) headroom(current float64, limit *ChargeLimit, variance float64) (float64, failure) {
+	m := o.recall()
+	d := drive{density: -current / m.cell.parameters.Area}
+	if o.measured || o.isothermal {
+		d.temperature = m.at.temperature
+	}
+	looks := clamp(math.Ceil(math.Sqrt(limit.Duration)), 2, 30)
+	room, elapsed := math.Inf(1), 0.0
+	for look := 0.0; look <= looks; look++ {
+		until := limit.Duration * look * look / (looks * looks)
+		if f := m.advance(&d, until-elapsed, trackNothing); f != 0 {
+			return 0, f
+		}
+		elapsed = until
+		anode := m.solver.anodePotential(&m.at)
+		if limit.Deviations > 0 {
+			anode -= limit.Deviations * o.anodeStd(anode, variance)
+		}
+		room = min(room, anode-limit.Margin, limit.MaxVoltage-m.voltage())
+	}
+	return room, 0
+}

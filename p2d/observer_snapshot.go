@@ -1,0 +1,71 @@
+package p2d
+
+import (
+	"github.com/battery/battery/internal/intake"
+	"github.com/battery/battery/internal/kernel"
+	"github.com/battery/battery/internal/snapshot"
+)
+
+const (
+	observerKind    = "p2d.Observer"
+	observerVersion = 1
+)
+
+// MarshalBinary returns a snapshot of all that the observer has learnt, with
+// the solver's warm start. It holds neither the cell nor the configuration.
+func (o *Observer) MarshalBinary() ([]byte, error) {
+	w, mesh, x := snapshot.NewWriter(observerKind, observerVersion), o.model.solver.mesh, &o.cell
+	for _, count := range [...]int{mesh.Negative, mesh.Separator, mesh.Positive, len(x.y)} {
+		w.Int(count)
+	}
+	o.clock.Save(w)
+	w.Bool(o.measured)
+	w.Bool(o.adrift)
+	w.Int(o.outliers)
+	w.Floats(x.density, x.voltage, x.temperature, x.heat, x.stride)
+	w.Floats(x.y...)
+	for k, u := range x.unknowns {
+		at := x.surfaces[k]
+		w.Floats(u.salt, u.current, at.stoichiometry, at.potential, at.drop)
+	}
+	w.Floats(o.errors[:]...)
+	for i, n := 0, o.model.states; i < n; i++ {
+		w.Floats(o.covariance[i*n+i : (i+1)*n]...)
+	}
+	return w.Finish(), nil
+}
+
+// UnmarshalBinary restores a snapshot into an observer made with the same cell
+// and configuration, which then resumes bit for bit. A snapshot that is damaged
+// or of another mesh is refused with [battery.ErrSnapshot], and changes nothing.
+func (o *Observer) UnmarshalBinary(data []byte) error {
+	r, mesh, b := snapshot.Open(data, observerKind, observerVersion), o.model.solver.mesh, o.model.newBelief()
+	x := &b.cell
+	r.Shape("count of negative volumes", mesh.Negative)
+	r.Shape("count of separator volumes", mesh.Separator)
+	r.Shape("count of positive volumes", mesh.Positive)
+	r.Shape("count of the cell's states", len(x.y))
+	b.progress = progress{clock: intake.LoadClock(r), measured: r.Bool(), adrift: r.Bool(), outliers: r.Count("outliers", maxOutliers)}
+	x.scalars = scalars{density: r.Float(), voltage: r.Float(), temperature: r.Float(), heat: r.Float(), stride: r.Float()}
+	if !(x.stride >= shortestStep/2 && x.temperature >= coldest/2 && x.temperature <= 2*hottest) {
+		r.Fail("its next step is %g s and its temperature %g K", x.stride, x.temperature)
+	}
+	r.Floats(x.y)
+	for k := range x.unknowns {
+		x.unknowns[k] = pair[float64]{r.Float(), r.Float()}
+		x.surfaces[k] = surface[float64]{stoichiometry: r.Float(), potential: r.Float(), drop: r.Float()}
+		if !(x.y[k] > 0 && x.unknowns[k].salt > 0) {
+			r.Fail("volume %d has no salt", k)
+		}
+	}
+	r.Floats(b.errors[:])
+	for i, n := 0, o.model.states; i < n; i++ {
+		r.Floats(b.covariance[i*n+i : (i+1)*n])
+	}
+	if err := r.Close(); err != nil {
+		return err
+	}
+	kernel.Mirror(b.covariance, o.model.states)
+	o.belief = b
+	return nil
+}
