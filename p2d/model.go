@@ -75,6 +75,7 @@ type Model struct {
 	core       int // the states that the solver integrates
 	states     int
 	errors     ModelError
+	wariness   float64 // the share of errors, Noise aside, that the process noise is made of
 	loss       float64 // Ah, InitialLoss
 	window     window  // at that loss
 	capacity   float64 // Ah, likewise
@@ -117,7 +118,7 @@ func newModel(cell *Cell, config ModelConfig, newton float64) (*Model, error) {
 	})
 	m := &Model{
 		cell: cell, solver: s, at: s.newState(), core: s.filmOffset, states: s.filmOffset,
-		errors: config.ModelError.withDefaults(), loss: config.InitialLoss,
+		errors: config.ModelError.withDefaults(), wariness: 1, loss: config.InitialLoss,
 		window: cell.window(config.InitialLoss), capacity: cell.Capacity(config.InitialLoss),
 		growing: config.LostLithium && s.film.exists,
 	}
@@ -160,6 +161,29 @@ func (m *Model) Dims() (states, outputs int) { return m.states, 1 }
 
 // Layout tells where each state is.
 func (m *Model) Layout() Layout { return m.layout }
+
+// StateNames returns a distinct name for each state, such as "salt 3" or "lost lithium".
+func (m *Model) StateNames() []string {
+	names := make([]string, m.states)
+	for k := range m.layout.Negative {
+		names[k] = fmt.Sprint("salt ", k+1)
+	}
+	for side, name := range [2]string{"negative", "positive"} {
+		e := &m.solver.electrodes[side]
+		for i := range e.end - e.first {
+			names[e.offset+2*i], names[e.offset+2*i+1] = fmt.Sprint(name, " mean ", i+1), fmt.Sprint(name, " gradient ", i+1)
+		}
+	}
+	for index, name := range map[int]string{
+		m.layout.Offset: "offset", m.layout.ResistanceError: "resistance error",
+		m.layout.LostLithium: "lost lithium", m.layout.FilmResistance: "film resistance", m.layout.SEIRate: "SEI rate",
+	} {
+		if index >= 0 {
+			names[index] = name
+		}
+	}
+	return names
+}
 
 // Bounds keeps the salt and the film's resistance positive, and the SEI's rate finite.
 func (m *Model) Bounds(lower, upper []float64) {

@@ -81,8 +81,8 @@ func (m *Model) AddProcessNoise(q, _ []float64, in battery.Input, dt float64) {
 }
 
 func (m *Model) addProcessNoise(q []float64, stride int, current, dt float64) {
-	errors := &m.errors
-	m.addSOCVariance(q, stride, errors.Counting*errors.Counting*m.throughput(current, dt))
+	errors, share := &m.errors, m.wariness*m.wariness
+	m.addSOCVariance(q, stride, share*errors.Counting*errors.Counting*m.throughput(current, dt))
 
 	// The gradient in an electrode's particles settles at -3/4 φ/d with the rate 30 d.
 	for side := range m.solver.electrodes {
@@ -91,7 +91,7 @@ func (m *Model) addProcessNoise(q []float64, stride int, current, dt float64) {
 		charge := [2]float64{m.cell.negativeCharge, m.cell.positiveCharge}[side]
 		std := errors.Polarization * gradientDrive / gradientDecay * current / (3 * 3600 * charge * d)
 		decay := 1 / (1 + gradientDecay*d*dt)
-		variance := std * std * (1 - decay*decay)
+		variance := share * std * std * (1 - decay*decay)
 		first, end := e.offset+1, e.offset+2*(e.end-e.first)
 		for i := first; i < end; i += 2 {
 			for j := first; j < end; j += 2 {
@@ -101,7 +101,7 @@ func (m *Model) addProcessNoise(q []float64, stride int, current, dt float64) {
 	}
 	if m.layout.Offset >= 0 {
 		decay := m.errorDecay(current, dt)
-		m.addErrorVariance(q, stride, 1-decay*decay)
+		m.addErrorVariance(q, stride, share*(1-decay*decay))
 	}
 }
 

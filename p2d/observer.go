@@ -45,14 +45,12 @@ type Observer struct {
 	prior, point, gain []float64 // scratch, an entry a state
 }
 
-// guess is an SOC with its deviation.
-type guess struct{ soc, std float64 }
-
 // belief is all that an Observer has learnt, and all that its snapshot holds.
 type belief struct {
 	cell       state[float64] // solved for the last sample's input
 	errors     [2]float64     // the model's states that follow the cell's
 	covariance []float64
+	opening    [openingLength]reading // the first since the last restart
 	progress
 }
 
@@ -61,6 +59,8 @@ type progress struct {
 	measured bool // whether a sample has brought a temperature
 	adrift   bool // whether the SOC may be too far off for a linear correction
 	outliers int  // in a row
+	opened   int  // readings kept in the opening
+	trust
 }
 
 var _ battery.Estimator = (*Observer)(nil)
@@ -96,10 +96,12 @@ func NewObserver(cell *Cell, config ObserverConfig) (*Observer, error) {
 	if config.SOC == 0 && config.SOCStd == 0 {
 		o.guess = guess{0.5, 0.5}
 	}
-	if f := o.restart(o.guess, drive{temperature: o.temperature}); f != 0 {
+	m.wariness = trustingShare
+	var first progress
+	if f := o.restart(o.guess, drive{temperature: o.temperature}, &first); f != 0 {
 		return nil, fmt.Errorf("p2d: %w: the cell cannot start from this SOC and LostLithium: %s", battery.ErrConfig, failureCauses[f])
 	}
-	o.commit(progress{adrift: true}, 0)
+	o.commit(first)
 	return o, nil
 }
 
@@ -116,28 +118,48 @@ func (o *Observer) Update(sample battery.Sample) (battery.Estimate, error) {
 	}
 	next := o.progress
 	next.clock, next.measured = step.Next, o.measured || sample.Temperature != 0
-	d := o.drive(step.Input, next.measured)
+	r := reading{drive: o.drive(step.Input, next.measured), dt: step.Dt, voltage: sample.Voltage}
 	estimate := battery.Estimate{Time: sample.Time, Flags: step.Flags}
 
-	f := o.predict(&step, &d, &next)
+	var f failure
+	o.recall().wariness = o.wariness()
+	switch {
+	case !o.clock.Started():
+		f = o.restart(o.guess, r.drive, &next)
+	case step.Flags.Has(battery.Gap):
+		f = o.crossGap(r, &next)
+	default:
+		o.model.loadMatrix(o.covariance)
+		f = o.predict(r, &next)
+	}
 	estimate.Voltage = o.model.voltage()
-	var weight float64
 	if f == 0 && !step.Flags.Has(battery.NoVoltage) {
 		estimate.Residual = sample.Voltage - estimate.Voltage
-		if weight, f = o.correct(sample.Voltage, &d, &next); next.outliers > 0 {
+		if f = o.correct(sample.Voltage, &next); next.outliers > 0 {
 			estimate.Flags |= battery.Outlier
 		}
 	}
-	if f == 0 && !finite(estimate.Voltage+weight+o.model.socVariance(o.model.matrix, o.model.stride)) {
+	if f == 0 && !(finite(estimate.Voltage) && o.model.sound()) {
 		f = notConverged
 	}
 	if f != 0 {
-		return battery.Estimate{}, fmt.Errorf("p2d: at %.10g s: %w", sample.Time, o.model.cell.explain(f, &d, step.Dt))
+		return battery.Estimate{}, fmt.Errorf("p2d: at %.10g s: %w", sample.Time, o.model.cell.explain(f, &r.drive, step.Dt))
 	}
-	o.commit(next, weight)
+	o.commit(next)
+	o.review(r)
 	estimate.SOC, estimate.SOCStd = o.SOC()
 	return estimate, nil
 }
+
+// reading is a sample as the filter takes it.
+type reading struct {
+	drive
+	dt      float64 // s
+	voltage float64 // V, or NaN
+}
+
+// sound reports whether the loaded state and its covariance give a finite SOC.
+func (m *Model) sound() bool { return finite(m.soc(m.at.y) + m.socVariance(m.matrix, m.stride)) }
 
 // drive returns what the model is driven by under an input whose temperature is filled in.
 func (o *Observer) drive(in battery.Input, measured bool) drive {
@@ -159,67 +181,39 @@ func (o *Observer) recall() *Model {
 	return o.model
 }
 
-// commit adopts the model's state, and its matrix less weight times the gain's square.
-func (o *Observer) commit(next progress, weight float64) {
+// commit adopts the model's state and matrix.
+func (o *Observer) commit(next progress) {
 	m := o.model
 	o.cell.copyFrom(&m.at)
 	copy(o.errors[:], m.rest)
 	m.storeCovariance(o.covariance)
-	if weight != 0 {
-		kernel.RankOne(o.covariance, o.covariance, -weight, o.gain)
-	}
 	o.progress = next
 }
 
-// predict leaves the prior in the model, solved for the input, with its covariance in the matrix.
-func (o *Observer) predict(step *intake.Step, d *drive, next *progress) failure {
-	m := o.recall()
-	held := *d
-	held.temperature = cmp.Or(d.temperature, o.cell.temperature)
-	if !o.clock.Started() {
-		return o.restart(o.guess, held)
-	}
-	if step.Flags.Has(battery.Gap) {
-		if d.temperature == 0 {
-			held.temperature = m.solver.ambient
-		}
-		// Nobody knows what flowed: perhaps as much as now, or a tenth of C.
-		unknown := max(math.Abs(step.Input.Current)/m.capacity, 0.1) * step.Dt / 3600
-		soc, std := o.SOC()
-		next.adrift = true
-		return o.restart(guess{soc, math.Hypot(std, min(unknown, defaultSOCStd))}, held)
-	}
-	m.loadMatrix(o.covariance)
-	if f := m.advance(d, step.Dt, trackCovariance); f != 0 {
+// predict moves the model's state and matrix on to the prior of a reading.
+func (o *Observer) predict(r reading, next *progress) failure {
+	m := o.model
+	if f := m.advance(&r.drive, r.dt, trackCovariance); f != 0 {
 		return f
 	}
-	m.addProcessNoise(m.matrix, m.stride, step.Input.Current, step.Dt)
+	current := r.density * m.cell.parameters.Area
+	m.addProcessNoise(m.matrix, m.stride, current, r.dt)
+	next.spread = math.Sqrt(next.spread*next.spread + m.errors.Counting*m.errors.Counting*m.throughput(current, r.dt))
 
 	// Past either end a wild voltage may be the fault of the SOC, which a measurement can mend.
 	soc := m.soc(m.at.y)
 	outside := soc < 0 || soc > 1
-	if v := m.at.voltage; (v <= 0 || v >= 2*m.cell.parameters.MaxVoltage) && (!outside || step.Flags.Has(battery.NoVoltage)) {
+	if v := m.at.voltage; (v <= 0 || v >= 2*m.cell.parameters.MaxVoltage) && (!outside || math.IsNaN(r.voltage)) {
 		return m.solver.beyondLimits(&m.at)
 	}
 	next.adrift = next.adrift || soc < -0.01 || soc > 1.01
 	return 0
 }
 
-// restart forgets all but a guess of the SOC. The drive has a temperature.
-func (o *Observer) restart(g guess, d drive) failure {
-	m := o.model
-	if !m.solver.setConditions(d.temperature) {
-		return temperatureOutside
-	}
-	m.start(o.prior, g.soc, d)
-	m.startCovariance(m.matrix, m.stride, g.std)
-	return m.advance(&d, 0, trackNothing)
-}
-
 // SOC returns the state of charge and its standard deviation, as the last [Observer.Update] did.
 func (o *Observer) SOC() (soc, std float64) {
 	m := o.model
-	return clamp(m.soc(o.cell.y), 0, 1), math.Sqrt(larger(m.socVariance(o.covariance, m.states), 1e-12))
+	return clamp(m.soc(o.cell.y), 0, 1), math.Sqrt(larger(m.socVariance(o.covariance, m.states), larger(o.spread*o.spread, 1e-12)))
 }
 
 // AnodePotential returns φs - φe in the negative electrode at the separator's
@@ -239,7 +233,13 @@ func (o *Observer) anodeVariance() float64 {
 	}
 	gradient := m.anodeGradient()
 	kernel.MatVec(o.gain, o.covariance, gradient)
-	return larger(kernel.Dot(o.gain, gradient), 0)
+	variance := larger(kernel.Dot(o.gain, gradient), 0)
+
+	// Add what the reported deviation of the SOC has beyond the covariance's.
+	clear(o.gain)
+	m.shiftSOC(o.gain, 1)
+	slope := kernel.Dot(o.gain, gradient)
+	return variance + slope*slope*larger(o.spread*o.spread-m.socVariance(o.covariance, m.states), 0)
 }
 
 // anodeStd adds the model's error to the variance of an anode potential. The

@@ -15,28 +15,26 @@ const (
 	maxLinearizations = 12
 )
 
-// correct moves the prior in the model to the posterior, and solves that. The
-// posterior's covariance is the matrix less weight times the square of o.gain.
-func (o *Observer) correct(voltage float64, d *drive, next *progress) (weight float64, f failure) {
+// correct moves the model's state and matrix from the prior to the posterior,
+// and solves that. It linearises again for as long as the voltage shows the need.
+func (o *Observer) correct(voltage float64, next *progress) failure {
 	m := o.model
-	held := drive{density: d.density, temperature: m.at.temperature}
-	if next.outliers >= maxOutliers {
-		if f := o.restart(guess{clamp(m.soc(m.at.y), 0, 1), defaultSOCStd}, held); f != 0 {
-			return 0, f
-		}
-		next.adrift = true
+	held := drive{density: m.at.density, temperature: m.at.temperature}
+	if f := o.reconsider(held, next); f != 0 {
+		return f
 	}
 	m.store(o.prior)
 	if next.adrift {
-		if f := o.relocate(voltage, held); f != 0 {
-			return 0, f
+		if f := o.relocate(voltage, held, next); f != 0 {
+			return f
 		}
 	} else if f := m.advance(&held, 0, trackNothing); f != 0 { // the step's own linearisation is not the instant one
-		return 0, f
+		return f
 	}
 
 	noise := m.errors.Noise * m.errors.Noise
 	var outlier bool
+	var weight, surprise float64
 	for iteration := range maxLinearizations {
 		m.store(o.point)
 		linear, gradient := m.voltage(), m.voltageGradient()
@@ -50,7 +48,7 @@ func (o *Observer) correct(voltage float64, d *drive, next *progress) (weight fl
 		if outlier = excess > 1; outlier && !next.adrift {
 			variance *= excess
 		}
-		weight = 1 / variance
+		weight, surprise = 1/variance, innovation/math.Sqrt(variance)
 
 		share := 1.0
 		if iteration >= 4 { // going back and forth across a bend
@@ -59,7 +57,7 @@ func (o *Observer) correct(voltage float64, d *drive, next *progress) (weight fl
 		linear += o.moveTowards(innovation*weight, share, gradient)
 		m.load(o.point)
 		if f := m.advance(&held, 0, trackNothing); f != 0 {
-			return 0, f
+			return f
 		}
 		if math.Abs(m.voltage()-linear) < m.errors.Noise/4 {
 			break
@@ -68,8 +66,15 @@ func (o *Observer) correct(voltage float64, d *drive, next *progress) (weight fl
 	if next.outliers++; !outlier || next.adrift {
 		next.outliers = 0
 	}
+	if !next.adrift {
+		next.record(surprise)
+	}
+	if !outlier {
+		next.spread = m.narrow(next.spread)
+	}
 	next.adrift = false
-	return weight, 0
+	m.downdate(weight, o.gain)
+	return 0
 }
 
 // moveTowards moves o.point a share of the way to the prior plus scale times
@@ -100,50 +105,13 @@ func (m *Model) multiply(dst, x []float64) {
 	}
 }
 
-// relocate searches all SOCs for the one that best fits the prior and the
-// voltage, and restarts the model there. That is where the update is first
-// linearised. The prior keeps its own SOC.
-func (o *Observer) relocate(voltage float64, d drive) failure {
-	m := o.model
-	prior := guess{m.soc(m.at.y), math.Sqrt(larger(m.socVariance(m.matrix, m.stride), 1e-6))}
-	found := clamp(prior.soc, 0, 1)
-	for range 3 { // the polarisation, too, changes with the SOC
-		if f := o.restart(guess{found, prior.std}, d); f != 0 {
-			return f
-		}
-		found = o.likeliest(prior, voltage)
+// downdate takes weight times the square of x from the matrix.
+func (m *Model) downdate(weight float64, x []float64) {
+	if m.stride == m.states {
+		kernel.RankOne(m.matrix, m.matrix, -weight, x)
+		return
 	}
-	f := o.restart(guess{found, prior.std}, d)
-	m.shiftSOC(o.prior, clamp(prior.soc, 0, 1)-found)
-	return f
-}
-
-// likeliest returns the SOC that best fits a prior and a voltage, if the
-// model's voltage changes only as the open-circuit one at its surfaces does.
-func (o *Observer) likeliest(prior guess, voltage float64) (best float64) {
-	m := o.model
-	from, slopes, summary := m.soc(m.at.y), m.socSlopes(), m.solver.summarize(&m.at)
-	open := func(change float64) float64 {
-		return m.cell.restVoltage(Stoichiometry{
-			summary.Surface.Negative + change*slopes.Negative, summary.Surface.Positive + change*slopes.Positive,
-		}, m.solver.warming)
+	for i, value := range x {
+		kernel.Axpy(m.matrix[i*m.stride:][:len(x)], -weight*value, x)
 	}
-	wanted, load := voltage-m.voltage()+open(0), (m.errors.Resistance+0.2)*m.resistiveDrop()
-	variance := m.errors.Noise*m.errors.Noise + m.errors.Offset*m.errors.Offset + load*load
-	const points = 400
-	least := math.Inf(1)
-	before := wanted - open(-from)
-	for i := range points + 1 {
-		soc := float64(i) / points
-		miss := wanted - open(soc-from)
-		at, residual := soc, miss
-		if miss*before < 0 { // a steep curve can pass the voltage between two points
-			at, residual = soc-miss/(miss-before)/points, 0
-		}
-		before = miss
-		if away := (at - prior.soc) / prior.std; away*away+residual*residual/variance < least {
-			best, least = at, away*away+residual*residual/variance
-		}
-	}
-	return best
 }

@@ -1,6 +1,8 @@
 package p2d
 
 import (
+	"math"
+
 	"github.com/battery/battery/internal/intake"
 	"github.com/battery/battery/internal/kernel"
 	"github.com/battery/battery/internal/snapshot"
@@ -22,6 +24,15 @@ func (o *Observer) MarshalBinary() ([]byte, error) {
 	w.Bool(o.measured)
 	w.Bool(o.adrift)
 	w.Int(o.outliers)
+	w.Bool(o.wary)
+	w.Floats(o.bias, o.scatter, o.spread)
+	w.Int(o.opened)
+	for _, kept := range o.pending() {
+		w.Floats(kept.dt, kept.density, kept.temperature)
+		if w.Bool(finite(kept.voltage)); finite(kept.voltage) {
+			w.Floats(kept.voltage)
+		}
+	}
 	w.Floats(x.density, x.voltage, x.temperature, x.heat, x.stride)
 	w.Floats(x.y...)
 	for k, u := range x.unknowns {
@@ -46,6 +57,20 @@ func (o *Observer) UnmarshalBinary(data []byte) error {
 	r.Shape("count of positive volumes", mesh.Positive)
 	r.Shape("count of the cell's states", len(x.y))
 	b.progress = progress{clock: intake.LoadClock(r), measured: r.Bool(), adrift: r.Bool(), outliers: r.Count("outliers", maxOutliers)}
+	b.trust = trust{wary: r.Bool(), bias: r.Float(), scatter: r.Float(), spread: r.Float()}
+	if !(b.spread >= 0 && b.spread < 1e6) {
+		r.Fail("the deviation of its SOC is %g", b.spread)
+	}
+	b.opened = r.Count("readings", openingLength)
+	for i := range b.pending() {
+		kept := reading{dt: r.Float(), drive: drive{density: r.Float(), temperature: r.Float()}, voltage: math.NaN()}
+		if r.Bool() {
+			kept.voltage = r.Float()
+		}
+		if b.opening[i] = kept; kept.dt < 0 {
+			r.Fail("it holds a step of %g s", kept.dt)
+		}
+	}
 	x.scalars = scalars{density: r.Float(), voltage: r.Float(), temperature: r.Float(), heat: r.Float(), stride: r.Float()}
 	if !(x.stride >= shortestStep/2 && x.temperature >= coldest/2 && x.temperature <= 2*hottest) {
 		r.Fail("its next step is %g s and its temperature %g K", x.stride, x.temperature)
@@ -69,3 +94,6 @@ func (o *Observer) UnmarshalBinary(data []byte) error {
 	o.belief = b
 	return nil
 }
+
+// pending returns the readings of an opening that has still to be reviewed.
+func (b *belief) pending() []reading { return b.opening[:b.opened%openingLength] }

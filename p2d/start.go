@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/kernel"
 )
 
 // Start writes a filter's first mean and its whole covariance, for a guess of
@@ -27,10 +28,12 @@ func (m *Model) Start(mean, covariance []float64, soc, socStd float64, in batter
 	if err := in.Validate(); err != nil {
 		return fmt.Errorf("p2d: %w", err)
 	}
-	m.start(mean, soc, m.drive(in))
-	m.startCovariance(covariance, m.states, cmp.Or(socStd, defaultSOCStd))
+	m.start(mean, covariance, m.states, guess{soc, cmp.Or(socStd, defaultSOCStd)}, m.drive(in), false)
 	return nil
 }
+
+// guess is an SOC with its deviation.
+type guess struct{ soc, std float64 }
 
 func (c *checker) guess(soc, socStd float64) {
 	c.within("SOC", soc, 0, 1, "")
@@ -51,35 +54,81 @@ func (m *Model) atRest(soc, temperature float64) {
 	m.applyFilm()
 }
 
-// history is how long a current may have flowed before the first sample, in s.
-const history = 300
+// Before the first sample a current may have flowed for a long or a short time, in s.
+const longHistory, shortHistory = 600, 10
 
-// start writes the state halfway between rest and a history under d that ends
-// at this SOC. It leaves their difference in m.gradient.
-func (m *Model) start(mean []float64, soc float64, d drive) {
-	rate := d.density * m.cell.parameters.Area / (3600 * m.capacity) // SOC/s
-	seconds := 0.0
-	if rate != 0 {
-		seconds = (clamp(soc+rate*history, 0, 1) - soc) / rate
-	}
-	m.atRest(soc, d.temperature)
+// start writes the mean and the covariance p of a cell whose past is not known,
+// and loads the mean. That is halfway between rest and a long history under d.
+// If the cell may be unrested, an idle one has the doubt of a history at 1C.
+func (m *Model) start(mean, p []float64, stride int, g guess, d drive, unrested bool) {
+	m.atRest(g.soc, d.temperature)
 	m.store(mean)
-	loaded := m.gradient[:m.states]
-	clear(loaded)
-	for ; seconds > 1; seconds /= 2 { // as long as the cell can bear
-		m.atRest(soc+rate*seconds, d.temperature)
-		if m.advance(&d, seconds, trackNothing) == 0 && !m.at.hasDepleted() {
-			m.store(loaded)
-			m.shiftLithium(loaded, mean)
-			for i := range loaded[:m.core] {
-				loaded[i] -= mean[i]
-				mean[i] += loaded[i] / 2
-			}
-			break
+	clear(p[:m.states*stride])
+	past, oneC := d, m.capacity/m.cell.parameters.Area
+	if unrested && math.Abs(d.density) < 0.2*oneC {
+		past.density = math.Copysign(oneC, 0.05-g.soc) // a charge, unless there was no room for one
+	}
+	if past.density != 0 {
+		m.addDoubt(p, stride, m.history(mean, g.soc, &past, shortHistory))
+		long := m.history(mean, g.soc, &past, longHistory)
+		m.addDoubt(p, stride, long)
+		kernel.Axpy(mean[:m.core], d.density/past.density/2, long)
+	}
+	m.atRest(g.soc, d.temperature)
+	m.load(mean)
+
+	m.addSOCVariance(p, stride, g.std*g.std)
+	if m.layout.Offset >= 0 {
+		m.addErrorVariance(p, stride, m.wariness*m.wariness)
+	}
+	set := func(index int, std float64) {
+		if index >= 0 {
+			p[index*(stride+1)] = std * std
 		}
 	}
-	m.atRest(soc, d.temperature)
-	m.load(mean)
+	set(m.layout.LostLithium, 0.02*m.capacity)
+	set(m.layout.FilmResistance, m.solver.nodes[0].film+0.001)
+	set(m.layout.SEIRate, math.Log(3))
+}
+
+// history returns the cell that has reached an SOC under d, less the rested
+// one. The drive lasts these seconds, or as long as the cell could have borne it.
+func (m *Model) history(rested []float64, soc float64, d *drive, seconds float64) []float64 {
+	rate := d.density * m.cell.parameters.Area / (3600 * m.capacity) // SOC/s
+	change := m.gradient[:m.states]
+	for seconds = (clamp(soc+rate*seconds, 0, 1) - soc) / rate; seconds > 1; seconds /= 2 {
+		m.atRest(soc+rate*seconds, d.temperature)
+		if m.advance(d, seconds, trackNothing) == 0 && !m.at.hasDepleted() {
+			m.store(change)
+			m.shiftLithium(change, rested)
+			kernel.Axpy(change, -1, rested)
+			return change[:m.core]
+		}
+	}
+	clear(change)
+	return change[:m.core]
+}
+
+// addDoubt adds to p the doubt about how much of a history took place: mostly
+// as a whole, and a little for the salt and each electrode's means and gradients apart.
+func (m *Model) addDoubt(p []float64, stride int, history []float64) {
+	const whole, apart = 0.5 * 0.5, 0.2 * 0.2
+	part := func(i int) int {
+		switch {
+		case i < m.layout.Negative:
+			return 0
+		case i < m.layout.Positive:
+			return 1 + (i-m.layout.Negative)%2
+		}
+		return 3 + (i-m.layout.Positive)%2
+	}
+	for i, a := range history {
+		for j, b := range history {
+			if p[i*stride+j] += whole * (a * b); part(i) == part(j) {
+				p[i*stride+j] += apart * (a * b)
+			}
+		}
+	}
 }
 
 // shiftLithium gives each electrode of x the lithium that it holds in like.
@@ -93,34 +142,6 @@ func (m *Model) shiftLithium(x, like []float64) {
 			x[index(k)] += missing
 		}
 	}
-}
-
-// startCovariance writes the covariance that goes with the last call of start.
-func (m *Model) startCovariance(p []float64, stride int, socStd float64) {
-	clear(p[:m.states*stride])
-	// The history is in doubt as a whole, and a little for the salt and each electrode apart.
-	const whole, apart = 0.5 * 0.5, 0.1 * 0.1
-	block := func(i int) [2]bool { return [2]bool{i < m.layout.Negative, i < m.layout.Positive} }
-	loaded := m.gradient[:m.core]
-	for i, a := range loaded {
-		for j, b := range loaded {
-			if p[i*stride+j] = whole * (a * b); block(i) == block(j) {
-				p[i*stride+j] += apart * (a * b)
-			}
-		}
-	}
-	m.addSOCVariance(p, stride, socStd*socStd)
-	if m.layout.Offset >= 0 {
-		m.addErrorVariance(p, stride, 1)
-	}
-	set := func(index int, std float64) {
-		if index >= 0 {
-			p[index*(stride+1)] = std * std
-		}
-	}
-	set(m.layout.LostLithium, 0.02*m.capacity)
-	set(m.layout.FilmResistance, m.solver.nodes[0].film+0.001)
-	set(m.layout.SEIRate, math.Log(3))
 }
 
 // measureResistance takes the scale of the resistance's error from a pulse.
