@@ -20,12 +20,16 @@ type ModelError struct {
 	Polarization float64
 	// Counting is the error of the counted SOC after one capacity has flowed; 0 means 0.01.
 	Counting float64
+	// SOC is how far the OCV may lie to one side. No voltage can reveal it, so
+	// it is a floor under an [Observer]'s deviation. 0 means 0.008.
+	SOC float64
 }
 
 func (e ModelError) withDefaults() ModelError {
 	return ModelError{
 		Noise: cmp.Or(e.Noise, 0.003), Offset: cmp.Or(e.Offset, 0.015), OffsetSpan: cmp.Or(e.OffsetSpan, 0.5),
 		Resistance: cmp.Or(e.Resistance, 0.15), Polarization: cmp.Or(e.Polarization, 0.1), Counting: cmp.Or(e.Counting, 0.01),
+		SOC: cmp.Or(e.SOC, 0.008),
 	}
 }
 
@@ -36,6 +40,7 @@ func (e ModelError) validate(check *checker) {
 	check.within("ModelError.Resistance", e.Resistance, 0, 1, "")
 	check.within("ModelError.Polarization", e.Polarization, 0, 1, "")
 	check.within("ModelError.Counting", e.Counting, 0, 1, "")
+	check.within("ModelError.SOC", e.SOC, 0, 1, "")
 }
 
 const (

@@ -56,10 +56,10 @@ type belief struct {
 
 type progress struct {
 	clock    intake.Clock
-	measured bool // whether a sample has brought a temperature
-	adrift   bool // whether the SOC may be too far off for a linear correction
-	outliers int  // in a row
-	opened   int  // readings kept in the opening
+	measured bool  // whether a sample has brought a temperature
+	adrift   bool  // whether the SOC may be too far off for a linear correction
+	opened   int   // readings kept in the opening
+	origin   guess // the prior of the first of them
 	trust
 }
 
@@ -81,7 +81,7 @@ func NewObserver(cell *Cell, config ObserverConfig) (*Observer, error) {
 		return nil, fmt.Errorf("p2d: %w", err)
 	}
 	m, err := newModel(cell, ModelConfig{Mesh: config.Mesh, Offset: true, InitialLoss: config.LostLithium, ModelError: config.ModelError},
-		newtonTolerance(filterTolerance))
+		newtonTolerance(defaultTolerance))
 	if err != nil {
 		return nil, err
 	}
@@ -135,7 +135,8 @@ func (o *Observer) Update(sample battery.Sample) (battery.Estimate, error) {
 	estimate.Voltage = o.model.voltage()
 	if f == 0 && !step.Flags.Has(battery.NoVoltage) {
 		estimate.Residual = sample.Voltage - estimate.Voltage
-		if f = o.correct(sample.Voltage, &next); next.outliers > 0 {
+		var outlier bool
+		if outlier, f = o.correct(r, &next); outlier {
 			estimate.Flags |= battery.Outlier
 		}
 	}
@@ -200,20 +201,20 @@ func (o *Observer) predict(r reading, next *progress) failure {
 	m.addProcessNoise(m.matrix, m.stride, current, r.dt)
 	next.spread = math.Sqrt(next.spread*next.spread + m.errors.Counting*m.errors.Counting*m.throughput(current, r.dt))
 
-	// Past either end a wild voltage may be the fault of the SOC, which a measurement can mend.
-	soc := m.soc(m.at.y)
-	outside := soc < 0 || soc > 1
-	if v := m.at.voltage; (v <= 0 || v >= 2*m.cell.parameters.MaxVoltage) && (!outside || math.IsNaN(r.voltage)) {
+	// A wild voltage may be the fault of the SOC, which a measurement can mend.
+	soc, wild := m.soc(m.at.y), m.solver.wild(&m.at)
+	if wild && math.IsNaN(r.voltage) {
 		return m.solver.beyondLimits(&m.at)
 	}
-	next.adrift = next.adrift || soc < -0.01 || soc > 1.01
+	next.adrift = next.adrift || wild || soc < -0.02 || soc > 1.02
 	return 0
 }
 
 // SOC returns the state of charge and its standard deviation, as the last [Observer.Update] did.
 func (o *Observer) SOC() (soc, std float64) {
 	m := o.model
-	return clamp(m.soc(o.cell.y), 0, 1), math.Sqrt(larger(m.socVariance(o.covariance, m.states), larger(o.spread*o.spread, 1e-12)))
+	variance := larger(m.socVariance(o.covariance, m.states), o.variance())
+	return clamp(m.soc(o.cell.y), 0, 1), math.Sqrt(variance + m.errors.SOC*m.errors.SOC)
 }
 
 // AnodePotential returns φs - φe in the negative electrode at the separator's
@@ -239,7 +240,7 @@ func (o *Observer) anodeVariance() float64 {
 	clear(o.gain)
 	m.shiftSOC(o.gain, 1)
 	slope := kernel.Dot(o.gain, gradient)
-	return variance + slope*slope*larger(o.spread*o.spread-m.socVariance(o.covariance, m.states), 0)
+	return variance + slope*slope*larger(o.variance()-m.socVariance(o.covariance, m.states), 0)
 }
 
 // anodeStd adds the model's error to the variance of an anode potential. The

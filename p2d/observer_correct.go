@@ -9,46 +9,48 @@ import (
 const (
 	// gate is the innovation, in standard deviations, beyond which a voltage counts for less and less.
 	gate = 5
-	// maxOutliers in a row show that the state is wrong, and not the sensor.
-	maxOutliers = 8
 	// maxLinearizations bounds the iterated update.
 	maxLinearizations = 12
 )
 
 // correct moves the model's state and matrix from the prior to the posterior,
 // and solves that. It linearises again for as long as the voltage shows the need.
-func (o *Observer) correct(voltage float64, next *progress) failure {
+func (o *Observer) correct(r reading, next *progress) (outlier bool, f failure) {
 	m := o.model
 	held := drive{density: m.at.density, temperature: m.at.temperature}
-	if f := o.reconsider(held, next); f != 0 {
-		return f
+	if f := o.reconsider(r, next); f != 0 {
+		return false, f
 	}
 	m.store(o.prior)
 	if next.adrift {
-		if f := o.relocate(voltage, held, next); f != 0 {
-			return f
+		if f := o.relocate(r.voltage, held, next); f != 0 {
+			return false, f
 		}
 	} else if f := m.advance(&held, 0, trackNothing); f != 0 { // the step's own linearisation is not the instant one
-		return f
+		return false, f
 	}
 
-	noise := m.errors.Noise * m.errors.Noise
-	var outlier bool
-	var weight, surprise float64
+	noise, repeats := next.noise(m, r)
+	if next.adrift {
+		repeats = 1
+	}
+	var innovation, variance, weight float64
 	for iteration := range maxLinearizations {
 		m.store(o.point)
 		linear, gradient := m.voltage(), m.voltageGradient()
-		innovation := voltage - linear
+		innovation = r.voltage - linear
 		for i, slope := range gradient {
 			innovation -= slope * (o.prior[i] - o.point[i])
 		}
 		m.multiply(o.gain, gradient)
-		variance := larger(kernel.Dot(o.gain, gradient), 0) + noise
+		variance = larger(kernel.Dot(o.gain, gradient), 0) + noise
+		weight = 1 / (variance + (repeats-1)*noise)
 		excess := innovation * innovation / (gate * gate * variance)
-		if outlier = excess > 1; outlier && !next.adrift {
-			variance *= excess
+		if outlier = excess > 1 && !next.adrift; outlier && next.wary {
+			weight /= excess
+		} else if outlier { // a spike, or the first sign that the model is not to be trusted
+			weight = 0
 		}
-		weight, surprise = 1/variance, innovation/math.Sqrt(variance)
 
 		share := 1.0
 		if iteration >= 4 { // going back and forth across a bend
@@ -57,24 +59,26 @@ func (o *Observer) correct(voltage float64, next *progress) failure {
 		linear += o.moveTowards(innovation*weight, share, gradient)
 		m.load(o.point)
 		if f := m.advance(&held, 0, trackNothing); f != 0 {
-			return f
+			return false, f
 		}
 		if math.Abs(m.voltage()-linear) < m.errors.Noise/4 {
 			break
 		}
 	}
-	if next.outliers++; !outlier || next.adrift {
-		next.outliers = 0
+	if m.solver.wild(&m.at) { // no SOC lets the cell carry this current
+		return false, m.solver.beyondLimits(&m.at)
 	}
+	m.downdate(weight, o.gain)
+
 	if !next.adrift {
-		next.record(surprise)
-	}
-	if !outlier {
-		next.spread = m.narrow(next.spread)
+		next.record(innovation, variance)
+		next.drift += m.soc(o.point) - m.soc(o.prior)
 	}
 	next.adrift = false
-	m.downdate(weight, o.gain)
-	return 0
+	if !outlier {
+		next.narrow(m, r.voltage)
+	}
+	return outlier, 0
 }
 
 // moveTowards moves o.point a share of the way to the prior plus scale times

@@ -23,9 +23,9 @@ func (o *Observer) MarshalBinary() ([]byte, error) {
 	o.clock.Save(w)
 	w.Bool(o.measured)
 	w.Bool(o.adrift)
-	w.Int(o.outliers)
 	w.Bool(o.wary)
-	w.Floats(o.bias, o.scatter, o.spread)
+	w.Floats(o.bias, o.scatter, o.power, o.astray, o.spread, o.drift)
+	w.Floats(o.origin.soc, o.origin.std)
 	w.Int(o.opened)
 	for _, kept := range o.pending() {
 		w.Floats(kept.dt, kept.density, kept.temperature)
@@ -56,11 +56,12 @@ func (o *Observer) UnmarshalBinary(data []byte) error {
 	r.Shape("count of separator volumes", mesh.Separator)
 	r.Shape("count of positive volumes", mesh.Positive)
 	r.Shape("count of the cell's states", len(x.y))
-	b.progress = progress{clock: intake.LoadClock(r), measured: r.Bool(), adrift: r.Bool(), outliers: r.Count("outliers", maxOutliers)}
-	b.trust = trust{wary: r.Bool(), bias: r.Float(), scatter: r.Float(), spread: r.Float()}
-	if !(b.spread >= 0 && b.spread < 1e6) {
-		r.Fail("the deviation of its SOC is %g", b.spread)
+	b.progress = progress{clock: intake.LoadClock(r), measured: r.Bool(), adrift: r.Bool()}
+	b.trust = trust{wary: r.Bool(), bias: r.Float(), scatter: r.Float(), power: r.Float(), astray: r.Float(), anchor: anchor{r.Float(), r.Float()}}
+	if b.variance() > 1e6 {
+		r.Fail("the deviation of its SOC is %g", math.Sqrt(b.variance()))
 	}
+	b.origin = guess{r.Float(), r.Float()}
 	b.opened = r.Count("readings", openingLength)
 	for i := range b.pending() {
 		kept := reading{dt: r.Float(), drive: drive{density: r.Float(), temperature: r.Float()}, voltage: math.NaN()}

@@ -12,7 +12,7 @@ func (o *Observer) restart(g guess, d drive, next *progress) failure {
 	if !m.solver.setConditions(d.temperature) {
 		return temperatureOutside
 	}
-	next.adrift, next.spread, next.opened = true, g.std, 0
+	next.adrift, next.anchor, next.astray, next.opened = true, anchor{spread: g.std}, 0, 0
 	m.start(o.prior, m.matrix, m.stride, g, d, true)
 	return m.advance(&d, 0, trackNothing)
 }
@@ -31,7 +31,8 @@ const openingLength = 64
 
 // review keeps the readings that follow a restart, and twice filters them anew.
 // The first were linearised about a state that was far off, and a filter that
-// trusts its model would keep that error for long. If the new pass fails, the old one stands.
+// trusts its model would keep that error for long. If even with hindsight the
+// model does not earn that trust, the readings are filtered warily from the first.
 func (o *Observer) review(r reading) {
 	if o.opened == openingLength || o.adrift {
 		return
@@ -44,28 +45,38 @@ func (o *Observer) review(r reading) {
 	if o.opened++; o.opened%(openingLength/2) != 0 {
 		return
 	}
-	first := guess{m.soc(o.cell.y), 2*math.Sqrt(larger(m.socVariance(o.covariance, m.states), 0)) + 0.002}
+	hindsight := guess{m.soc(o.cell.y), 2*math.Sqrt(larger(m.socVariance(o.covariance, m.states), 0)) + 0.002}
 	for _, r := range o.opening[:o.opened] {
-		first.soc += r.density * m.cell.parameters.Area * r.dt / (3600 * m.capacity)
+		hindsight.soc += r.density * m.cell.parameters.Area * r.dt / (3600 * m.capacity)
 	}
-	first.soc = clamp(first.soc, 0, 1)
+	hindsight.soc = clamp(hindsight.soc, 0, 1)
+	next, ok := o.refilter(hindsight, false)
+	next.anchor = anchor{o.spread, o.drift + m.soc(m.at.y) - m.soc(o.cell.y)}
+	if !ok || next.wary {
+		next, ok = o.refilter(o.origin, true)
+	}
+	if ok {
+		o.commit(next)
+	}
+}
 
-	next := o.progress
-	next.trust, next.outliers, m.wariness = trust{}, 0, trustingShare
+// refilter runs the model's state and matrix through the opening, from a guess for its start.
+func (o *Observer) refilter(first guess, wary bool) (next progress, ok bool) {
+	next = o.progress
+	next.trust = trust{wary: wary}
+	o.model.wariness = next.wariness()
 	f := o.restart(first, o.opening[0].drive, &next)
-	next.adrift, next.spread, next.opened = false, o.spread, o.opened
+	next.adrift = wary // hindsight needs no search
 	for _, r := range o.opening[:o.opened] {
 		if f == 0 {
 			f = o.predict(r, &next)
 		}
 		if f == 0 && !math.IsNaN(r.voltage) {
-			f = o.correct(r.voltage, &next)
+			_, f = o.correct(r, &next)
 		}
 	}
-	if f == 0 && next.opened == o.opened && m.sound() {
-		next.spread = o.spread
-		o.commit(next)
-	}
+	next.opened, next.origin = o.opened, o.origin
+	return next, f == 0 && o.model.sound()
 }
 
 // relocate searches all SOCs for the one that best fits the prior and the
@@ -73,8 +84,8 @@ func (o *Observer) review(r reading) {
 // linearised. The prior keeps its own SOC.
 func (o *Observer) relocate(voltage float64, d drive, next *progress) failure {
 	m := o.model
-	prior := guess{m.soc(m.at.y), math.Sqrt(larger(m.socVariance(m.matrix, m.stride), 1e-6))}
-	found, spread := clamp(prior.soc, 0, 1), next.spread
+	prior := guess{clamp(m.soc(m.at.y), 0, 1), clamp(math.Sqrt(larger(m.socVariance(m.matrix, m.stride), next.variance())), 1e-3, 1)}
+	found := prior.soc
 	for range 3 { // the polarisation, too, changes with the SOC
 		if f := o.restart(guess{found, prior.std}, d, next); f != 0 {
 			return f
@@ -82,8 +93,8 @@ func (o *Observer) relocate(voltage float64, d drive, next *progress) failure {
 		found = o.likeliest(prior, voltage)
 	}
 	f := o.restart(guess{found, prior.std}, d, next)
-	next.spread = max(spread, prior.std)
-	m.shiftSOC(o.prior, clamp(prior.soc, 0, 1)-found)
+	next.origin = prior
+	m.shiftSOC(o.prior, prior.soc-found)
 	return f
 }
 
@@ -91,20 +102,15 @@ func (o *Observer) relocate(voltage float64, d drive, next *progress) failure {
 // model's voltage changes only as the open-circuit one at its surfaces does.
 func (o *Observer) likeliest(prior guess, voltage float64) (best float64) {
 	m := o.model
-	from, slopes, summary := m.soc(m.at.y), m.socSlopes(), m.solver.summarize(&m.at)
-	open := func(change float64) float64 {
-		return m.cell.restVoltage(Stoichiometry{
-			summary.Surface.Negative + change*slopes.Negative, summary.Surface.Positive + change*slopes.Positive,
-		}, m.solver.warming)
-	}
-	wanted, load := voltage-m.voltage()+open(0), (m.errors.Resistance+0.2)*m.resistiveDrop()
+	from, c := m.soc(m.at.y), m.curve()
+	wanted, load := voltage-m.voltage()+c.at(0), (m.errors.Resistance+0.2)*m.resistiveDrop()
 	variance := m.errors.Noise*m.errors.Noise + m.errors.Offset*m.errors.Offset + load*load
 	const points = 400
 	least := math.Inf(1)
-	before := wanted - open(-from)
+	before := wanted - c.at(-from)
 	for i := range points + 1 {
 		soc := float64(i) / points
-		miss := wanted - open(soc-from)
+		miss := wanted - c.at(soc-from)
 		at, residual := soc, miss
 		if miss*before < 0 { // a steep curve can pass the voltage between two points
 			at, residual = soc-miss/(miss-before)/points, 0

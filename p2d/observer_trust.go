@@ -8,19 +8,32 @@ import "math"
 // Its reported deviations allow for the whole error throughout.
 type trust struct {
 	wary bool
-	// bias and scatter are running means of the innovation over its deviation, and of the square of that.
-	bias, scatter float64
-	// spread is the deviation of the SOC that the best single voltage so far
-	// leaves, with the error of the charge counted since. It is a floor under the
-	// filter's own, which a flat stretch of the OCV next to a step can deceive.
-	spread float64
+	// Running means of the innovation over its deviation, of the square of that, and of its square in V².
+	bias, scatter, power float64
+	// astray is how long the voltage has been beyond all that the model's error explains, in s.
+	astray float64
+	anchor
 }
+
+// anchor is what the most telling single voltage so far says of the SOC. It
+// puts a floor under the filter's own deviation, which takes every wiggle of a
+// flat OCV for evidence.
+type anchor struct {
+	spread float64 // the deviation then, with the error of the charge counted since
+	drift  float64 // the sum of the corrections since
+}
+
+func (a anchor) variance() float64 { return a.spread*a.spread + a.drift*a.drift }
 
 const (
 	trustingShare = 0.01 // of the ModelError, Noise aside
 	trustMemory   = 20   // samples
 	// The limits are five deviations of the running means, for innovations as the filter expects.
 	maxBias, maxScatter = 0.8, 2.5
+	// After maxAstray seconds it is the state that is wrong, and not the sensor.
+	maxAstray = 120
+	// A wary filter takes the fast part of the model's error to last for noiseTime (s).
+	noiseTime = 60
 )
 
 func (t *trust) wariness() float64 {
@@ -30,47 +43,103 @@ func (t *trust) wariness() float64 {
 	return trustingShare
 }
 
-// record takes an innovation over its deviation. One spike counts for little.
-func (t *trust) record(surprise float64) {
-	surprise = clamp(surprise, -3, 3)
+// noise returns the variance of one voltage about the model's, and the number
+// of samples, dt apart, that share one such error and so count as one.
+func (t *trust) noise(m *Model, r reading) (variance, repeats float64) {
+	variance = m.errors.Noise * m.errors.Noise
+	if !t.wary {
+		return variance, 1
+	}
+	load := m.errors.Polarization * m.resistiveDrop()
+	most := 2 * m.voltageError(r.voltage, clamp(m.soc(m.at.y), 0, 1)) // more than that is the state's fault
+	return larger(variance+load*load, min(t.power, most*most)), larger(noiseTime/larger(r.dt, 0.01), 1)
+}
+
+// record takes an innovation and its variance. One spike counts for little.
+func (t *trust) record(innovation, variance float64) {
+	surprise := clamp(innovation/math.Sqrt(variance), -3, 3)
 	t.bias += (surprise - t.bias) / trustMemory
 	t.scatter += (surprise*surprise - t.scatter) / trustMemory
+	t.power += (surprise*surprise*variance - t.power) / trustMemory
 }
 
 // reconsider widens the prior in the model if the last samples speak against it.
-func (o *Observer) reconsider(d drive, next *progress) failure {
+func (o *Observer) reconsider(r reading, next *progress) failure {
 	m := o.model
-	if !next.wary && (math.Abs(next.bias) > maxBias || next.scatter > maxScatter) {
+	soc := clamp(m.soc(m.at.y), 0, 1)
+	miss, band := r.voltage-m.at.voltage, gate*(m.voltageError(r.voltage, soc)+m.errors.Noise)
+	if math.Abs(miss) > band { // near a knee, a small error of the SOC is a large one of the voltage
+		if next.wary {
+			m.addSOCVariance(m.matrix, m.stride, m.errors.SOC*m.errors.SOC)
+		}
+		c := m.curve()
+		band += math.Abs(c.at(math.Copysign(0.05, miss)) - c.at(0))
+	}
+	if next.astray += min(r.dt, maxAstray/4); math.Abs(miss) < band {
+		next.astray = 0
+	}
+	switch {
+	case next.astray >= maxAstray:
+		next.wary, m.wariness = true, 1
+		return o.restart(guess{soc, defaultSOCStd}, r.drive, next)
+	case !next.wary && (math.Abs(next.bias) > maxBias || next.scatter > maxScatter):
 		// Whatever error there was has gone into the SOC.
 		next.wary, m.wariness = true, 1
 		m.addErrorVariance(m.matrix, m.stride, 1)
-		m.addSOCVariance(m.matrix, m.stride, next.spread*next.spread)
-		return 0
+		m.addSOCVariance(m.matrix, m.stride, next.variance())
 	}
-	if next.outliers < maxOutliers {
-		return 0
-	}
-	return o.restart(guess{clamp(m.soc(m.at.y), 0, 1), defaultSOCStd}, d, next)
+	return 0
 }
 
-// voltageError returns the deviation of the model's error at the last solution.
-func (m *Model) voltageError() float64 {
-	load := m.errors.Resistance * m.resistiveDrop()
+// curve is the OCV at the particles' surfaces, against a change of the SOC.
+type curve struct {
+	cell             *Cell
+	surfaces, slopes Stoichiometry
+	warming          float64 // K
+}
+
+// curve returns that of the last solution.
+func (m *Model) curve() curve {
+	var mean [2]float64
+	for side := range mean {
+		e := &m.solver.electrodes[side]
+		for k := e.first; k < e.end; k++ {
+			mean[side] += m.solver.nodes[k].width * m.at.surfaces[k].stoichiometry
+		}
+		mean[side] /= e.thickness
+	}
+	return curve{m.cell, Stoichiometry{mean[0], mean[1]}, m.socSlopes(), m.solver.warming}
+}
+
+func (c *curve) at(change float64) float64 {
+	return c.cell.restVoltage(Stoichiometry{c.surfaces.Negative + change*c.slopes.Negative, c.surfaces.Positive + change*c.slopes.Positive}, c.warming)
+}
+
+// voltageError returns the deviation of the model's error, where a voltage is measured at an SOC.
+func (m *Model) voltageError(voltage, soc float64) float64 {
+	drop := math.Abs(m.resistiveDrop())
+	load := m.errors.Resistance * clamp(math.Abs(voltage-m.cell.restVoltage(m.window.at(soc), 0)), drop, 2*drop+m.errors.Offset)
 	return math.Sqrt(m.errors.Offset*m.errors.Offset + load*load)
 }
 
-// narrow returns the lesser of spread and what the last solution's voltage leaves
-// of the SOC: half the way to where the OCV differs by two deviations of the model's error.
-func (m *Model) narrow(spread float64) float64 {
-	soc := clamp(m.soc(m.at.y), 0, 1)
-	open, band := m.cell.restVoltage(m.window.at(soc), 0), 2*m.voltageError()
+// narrow moves the anchor to a measured voltage, if that leaves less doubt of
+// the SOC. Three deviations reach to where the OCV differs by three of the
+// model's error, beyond all that the model misses the voltage by.
+func (p *progress) narrow(m *Model, voltage float64) {
+	soc, c := clamp(m.soc(m.at.y), 0, 1), m.curve()
+	open, band := c.at(0), 3*(m.voltageError(voltage, soc)+math.Sqrt(p.power))+math.Abs(voltage-m.at.voltage)
+	if p.opened < openingLength && p.wary { // the polarisation at the start is still a guess
+		band += math.Abs(m.resistiveDrop())
+	}
 	excluded := func(distance float64) bool {
-		return (soc-distance < 0 || open-m.cell.restVoltage(m.window.at(soc-distance), 0) > band) &&
-			(soc+distance > 1 || m.cell.restVoltage(m.window.at(soc+distance), 0)-open > band)
+		return (soc-distance < 0 || open-c.at(-distance) > band) && (soc+distance > 1 || c.at(distance)-open > band)
 	}
-	const step, least = 0.95, 1e-5
-	for spread > least && excluded(2*step*spread) {
-		spread *= step
+	// The voltage tells of the surfaces, and how far they lead the means is known only roughly.
+	mean := m.window.at(soc)
+	lead := larger(math.Abs((c.surfaces.Negative-mean.Negative)/c.slopes.Negative), math.Abs((c.surfaces.Positive-mean.Positive)/c.slopes.Positive))
+	const step = 0.95
+	least := 1e-5 + 2*m.errors.Polarization*lead
+	for spread := step * math.Sqrt(p.variance()); spread > least && excluded(3*spread); spread *= step {
+		p.anchor = anchor{spread: spread}
 	}
-	return spread
 }
