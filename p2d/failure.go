@@ -54,8 +54,10 @@ func (c *Cell) explain(f failure, d *drive, dt float64) error {
 	return fmt.Errorf("%w: under %s for %.6g s, %s", kind, demand, dt, cause)
 }
 
-// depleted is the relative concentration at which the salt takes the blame for a failure.
-const depleted = 0.005
+// Part of an electrode can run all but dry of salt while the rest works on.
+// Below the relative concentration depleted, the salt takes the blame for a
+// failure, and below exhausted it is one.
+const depleted, exhausted = 0.005, 1e-12
 
 // infeasible reports what makes the solution in x one that no cell can reach.
 func (s *solver[F]) infeasible(x *state[F]) failure {
@@ -80,9 +82,11 @@ func (s *solver[F]) beyondLimits(x *state[F]) failure {
 		}
 	}
 	switch {
-	case x.voltage > 0 && x.voltage < 2*s.cell.parameters.MaxVoltage:
+	case x.hasLess(exhausted):
+		return saltDepleted
+	case !s.wild(x):
 		return 0
-	case x.hasDepleted():
+	case x.hasLess(depleted):
 		return saltDepleted
 	case x.voltage > 0:
 		return voltageRunaway
@@ -90,9 +94,14 @@ func (s *solver[F]) beyondLimits(x *state[F]) failure {
 	return voltageCollapsed
 }
 
-func (x *state[F]) hasDepleted() bool {
+// wild reports a voltage that no cell shows.
+func (s *solver[F]) wild(x *state[F]) bool {
+	return !(x.voltage > 0 && x.voltage < 2*s.cell.parameters.MaxVoltage)
+}
+
+func (x *state[F]) hasLess(salt F) bool {
 	for _, u := range x.unknowns {
-		if u.salt < depleted {
+		if u.salt < salt {
 			return true
 		}
 	}
@@ -106,7 +115,7 @@ func (s *solver[F]) diagnose(x *state[F]) failure {
 			return lawNotFinite
 		}
 	}
-	if x.hasDepleted() {
+	if x.hasLess(depleted) {
 		return saltDepleted
 	}
 	if f := s.infeasible(x); f != 0 {

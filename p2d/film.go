@@ -49,38 +49,74 @@ func (s *solver[F]) boundAfter(x *state[F], k int, tau F) F {
 }
 
 // growFilm gives the negative nodes the film that the side currents in x lead
-// to over a stage, and reports whether their pores are still open.
-func (s *solver[F]) growFilm(x *state[F], tau F) bool {
+// to over a stage, and fails if that closes their pores.
+func (s *solver[F]) growFilm(x *state[F], tau F) failure {
 	for k := range s.mesh.Negative {
 		n, bound := &s.nodes[k], s.boundAfter(x, k, tau)
 		n.open = 1 - s.film.closure*bound
-		if !(n.open > minOpen) {
-			return false
+		if !finite(n.open) {
+			return lawNotFinite
+		}
+		if n.open < minOpen {
+			return poresClosed
 		}
 		n.film, n.path = s.film.resistance(bound), n.halfPath*s.film.tortuosity(n.open)
 	}
 	s.connect(s.mesh.Negative)
-	return true
+	return 0
 }
 
-// updateSideCurrent evaluates the law at the potentials in x. The side current
-// is small beside the main one, so it is iterated to a fixed point alongside
-// Newton's method, outside the Jacobian. The result measures what the change
-// would do to the potentials and the film, on the scale of an update's squared size.
-func (s *solver[F]) updateSideCurrent(x *state[F], tau F) (lag F) {
+// The side current is usually small beside the main one, and is then iterated
+// to a fixed point alongside Newton's method, at one call of the law. Where it
+// shifts the potential by more than strongSide, it joins the linearisation.
+const strongSide = 1e-3 // V
+
+// sideLaw returns the law's current in volume k, at a potential and otherwise at the iterate.
+func (s *solver[F]) sideLaw(x *state[F], k int, tau F, potential float64) float64 {
+	thickness, drop := s.film.thickness(s.boundAfter(x, k, tau)), s.nodes[k].film*s.intercalation(x, k)
+	return s.law.SideCurrent(float64(thickness), potential, float64(drop), s.temperature)
+}
+
+// linearizeSideCurrents eliminates each strong side current from its volume's
+// potential. The update will change the current by sideChange, and by sideSlope
+// times what the salt and the electrolyte current add to the potential.
+func (s *solver[F]) linearizeSideCurrents(x *state[F], tau F) {
 	for k := range s.mesh.Negative {
-		n, at := &s.nodes[k], &x.surfaces[k]
-		thickness := s.film.thickness(s.boundAfter(x, k, tau))
-		side := F(s.law.SideCurrent(float64(thickness), float64(at.potential), float64(n.film*s.intercalation(x, k)), s.temperature))
-		if !finite(side) {
-			at.side = side
-			return 1
+		p, n, side := &s.points[k], &s.nodes[k], x.surfaces[k].side
+		p.impedance = abs(p.byCurrent/n.perArea - n.film)
+		if p.strong = abs(side)*p.impedance > strongSide; !p.strong {
+			continue
 		}
-		change := abs(side - at.side)
-		at.side = side
-		potential := abs(s.points[k].byCurrent/n.perArea-n.film) / 0.012
-		film := 3 * tau * s.electrodes[0].flux * s.film.growth / thickness
-		lag = larger(lag, change*(potential+4*film))
+		const volt = 1e-6
+		potential := clamp(float64(p.potential), -1.5, 3) // an early iterate can be anywhere
+		current := s.sideLaw(x, k, tau, potential)
+		slope := larger((s.sideLaw(x, k, tau, potential+volt)-current)/volt, 0)
+		share := 1 / (1 + float64(p.impedance)*slope)
+		p.sideChange, p.sideSlope = F((current-float64(side))*share), F(slope)
+		p.potential -= p.impedance * p.sideChange
+		p.bySalt, p.byCurrent = p.bySalt*F(share), p.byCurrent*F(share)
+	}
+}
+
+// updateSideCurrents follows a share of Newton's update. The result measures
+// what the change does to the potentials and the film, on the scale of an update's squared size.
+func (s *solver[F]) updateSideCurrents(x *state[F], tau, share F) (lag F) {
+	for k := range s.mesh.Negative {
+		p, at := &s.points[k], &x.surfaces[k]
+		var side F
+		if p.strong {
+			side = at.side + share*(p.sideChange+p.sideSlope*(at.potential-p.potential))
+		} else if side = F(s.sideLaw(x, k, tau, float64(clamp(at.potential, -1.5, 3)))); abs(side)*p.impedance > 4*strongSide {
+			side, lag = -4*strongSide/p.impedance, 1
+		}
+		if !finite(side) {
+			lag = 1 // for growFilm to find
+		}
+		film := 3 * tau * s.electrodes[0].flux * s.film.growth / s.film.thickness(x.y[s.filmOffset+k])
+		lag = larger(lag, abs(side-at.side)*(p.impedance/0.012+4*film))
+		if at.side = side; side > 0 { // the film never dissolves
+			at.side = 0
+		}
 	}
 	return lag
 }

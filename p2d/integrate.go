@@ -15,7 +15,7 @@ const (
 	gamma   = 1 - 1/math.Sqrt2
 	stretch = (1 - gamma) / gamma // of the first increment in the second stage
 
-	defaultTolerance = 2e-4 // V
+	defaultTolerance = 5e-4 // V
 
 	shortestStep = 1e-5 // s; one this short is not split again
 	maxSteps     = 200_000
@@ -24,8 +24,8 @@ const (
 	hastyIterations, patientIterations = 12, 100
 )
 
-// newtonTolerance returns the squared size of an update that leaves an error of a twentieth of tolerance (V).
-func newtonTolerance(tolerance float64) float64 { return tolerance / 20 / 0.012 }
+// newtonTolerance returns the squared size of an update that leaves an error of a fiftieth of tolerance (V).
+func newtonTolerance(tolerance float64) float64 { return tolerance / 50 / 0.012 }
 
 // advance moves x on by dt seconds, and returns the charge passed in C/m².
 // After a failure x holds nothing of use.
@@ -67,7 +67,9 @@ func (s *solver[F]) advance(x *state[F], d *drive, dt float64) (charge float64, 
 		}
 		if f != 0 || excess > 1 && h > shortestStep {
 			s.work.Splits++
-			x.copyFrom(&s.start)
+			if x.copyFrom(&s.start); f != 0 && h < 100*shortestStep {
+				s.forgetGuess(x, d)
+			}
 			x.stride = larger(h*larger(factor, 0.1), shortestStep/2)
 			continue
 		}
@@ -89,10 +91,25 @@ func (s *solver[F]) advance(x *state[F], d *drive, dt float64) (charge float64, 
 
 // settle solves for the instant response of x, at the solver's conditions.
 func (s *solver[F]) settle(x *state[F], d *drive) failure {
-	if f := s.solveStage(x, s.increments[0], d, 0, F(s.newton), patientIterations); f != 0 {
+	f := s.solveStage(x, s.increments[0], d, 0, F(s.newton), patientIterations)
+	if f != 0 {
+		s.forgetGuess(x, d)
+		f = s.solveStage(x, s.increments[0], d, 0, F(s.newton), patientIterations)
+	}
+	if f != 0 {
 		return f
 	}
 	return s.infeasible(x)
+}
+
+// forgetGuess makes the unknowns those of a uniform reaction. What a far
+// larger current has left behind can be a worse guess than none.
+func (s *solver[F]) forgetGuess(x *state[F], d *drive) {
+	x.density = d.density
+	for k := range x.unknowns {
+		x.unknowns[k] = pair[F]{salt: x.y[k], current: F(d.density) * s.nodes[k].share}
+		x.surfaces[k].side = 0
+	}
 }
 
 // step takes one step of h seconds from s.start, of which x is a copy. It
@@ -137,12 +154,16 @@ func (s *solver[F]) step(x *state[F], d *drive, h float64) (charge, excess float
 		}
 	}
 
+	for k, u := range x.unknowns { // a depleted volume would lose its digits in the sum
+		x.y[k] = u.salt * s.nodes[k].open
+	}
+
 	const voltsPerKelvin = 0.01
 	excess = larger(float64(s.stepError(x)), voltsPerKelvin*(math.Abs(warming[1]-warming[0])+math.Abs(lag))) / s.tolerance
 	if d.byVoltage {
 		// A decaying current must be right in proportion, however small it gets.
 		capacity := s.cell.parameters.NominalCapacity / s.cell.parameters.Area // Ah/m², and so 1C in A/m²
-		allowed := 6*math.Sqrt(s.tolerance)*(math.Abs(densities[1])+capacity*1e-4) + s.tolerance*capacity/h
+		allowed := 3.5*math.Sqrt(s.tolerance)*(math.Abs(densities[1])+capacity*1e-4) + 0.4*s.tolerance*capacity/h
 		ratio := (densities[1] - densities[0]) / allowed
 		excess = larger(excess, ratio*ratio)
 	}
@@ -183,7 +204,7 @@ func (s *solver[F]) stepError(x *state[F]) (worst F) {
 				miss = abs(second[at]-first[at]) + gradientSurface*abs(second[at+1]-first[at+1])
 			} else {
 				for i := at; i < at+s.perParticle; i++ {
-					miss = larger(miss, abs(second[i]-first[i]))
+					miss = larger(miss, 0.5*abs(second[i]-first[i])) // the outer shells are stiff, which the estimate overrates
 				}
 			}
 			// Nor may a step leap over a feature of the OCP that neither stage sees.
@@ -193,7 +214,7 @@ func (s *solver[F]) stepError(x *state[F]) (worst F) {
 	}
 	if s.law != nil {
 		// The film's growth must be right in proportion too.
-		allowed := 10 * sqrt(tolerance)
+		allowed := 4 * sqrt(tolerance)
 		for k := s.filmOffset; k < len(first); k++ {
 			ratio := (second[k] - first[k]) / (allowed*abs(first[k]+second[k]) + tolerance*1e-3*(x.y[k]+1e-3))
 			worst = larger(worst, tolerance*ratio*ratio)

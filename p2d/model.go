@@ -97,8 +97,6 @@ var (
 
 const (
 	maxModelVolumes = 100
-	// filterTolerance (V) lets a step err by a small part of any sensor's noise.
-	filterTolerance = 4e-4
 	// exactNewton converges so far that a step is smooth enough for finite differences.
 	exactNewton = 1e-11
 )
@@ -113,7 +111,7 @@ func newModel(cell *Cell, config ModelConfig, newton float64) (*Model, error) {
 		return nil, err
 	}
 	s := newSolver(cell, cell.double, settings{
-		mesh: config.Mesh.withDefaults(), tolerance: filterTolerance, newton: newton,
+		mesh: config.Mesh.withDefaults(), tolerance: defaultTolerance, newton: newton,
 		ambient: cell.parameters.Thermal.Ambient, lenient: true,
 	})
 	m := &Model{

@@ -25,7 +25,7 @@ func (m *Model) applyFilm() bool {
 		for k := range s.mesh.Negative {
 			m.at.y[s.filmOffset+k] = bound
 		}
-		if !s.growFilm(&m.at, 0) {
+		if s.growFilm(&m.at, 0) != 0 {
 			return false
 		}
 	}

@@ -23,7 +23,7 @@ func (l mixedLaw) SideCurrent(thickness, potential, filmDrop, temperature float6
 }
 
 func agingChen(tb testing.TB, scale float64) *p2d.Cell {
-	return variant(tb, "chen2020", func(p *p2d.Parameters) { p.SEI.Law = mixedLaw{scale} })
+	return chenWith(tb, mixedLaw{scale})
 }
 
 // varyingChen has solid diffusivities that change tenfold with the stoichiometry.
@@ -71,7 +71,8 @@ func TestJacobiansAreExact(t *testing.T) {
 		"smallest":      {agingChen(t, 0.01), smallest},
 	} {
 		t.Run(name, func(t *testing.T) {
-			m, x, covariance := started(t, c.cell, c.config, 0.43, battery.Input{Current: 4})
+			// The tables are piecewise, and differences hold only where they straddle no knot.
+			m, x, covariance := started(t, c.cell, c.config, 0.42, battery.Input{Current: 4})
 			n, in := len(x), battery.Input{Current: -6, Temperature: 305}
 			differences := func(rows int, f func(y, x []float64) error) []float64 {
 				dst := mat.NewDense(rows, n, nil)

@@ -34,6 +34,11 @@ type point[F float] struct {
 	ohmic              F // and, negated, in the current
 	fluxByOwn, coupled F // tau dN/dc of the own volume and of the next
 
+	// The side reaction, as linearizeSideCurrents leaves it.
+	impedance             F // Ω m², the slope of the potential in the intercalation current
+	sideChange, sideSlope F
+	strong                bool
+
 	// The factorisation. A forward sweep is y = inverse (r - lower y_before),
 	// and a backward one x = y - upper x_next.
 	inverse, upper [2][2]F

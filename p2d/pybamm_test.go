@@ -95,7 +95,14 @@ func (c referenceCase) rows(tb testing.TB) []referenceRow {
 	return rows
 }
 
-func (c referenceCase) cell(tb testing.TB) *p2d.Cell { return builtin(tb, strings.ToLower(c.Set)) }
+func (c referenceCase) cell(tb testing.TB) *p2d.Cell {
+	if file, published := strings.CutSuffix(c.Set, ".json"); published {
+		cell, err := publishedBPX(tb, "v1/"+file)
+		check(tb, err)
+		return cell
+	}
+	return builtin(tb, strings.ToLower(c.Set))
+}
 
 // start returns a simulator at the start of the case, with the rest of config as given.
 func (c referenceCase) start(tb testing.TB, cell *p2d.Cell, config p2d.SimulatorConfig) *p2d.Simulator {

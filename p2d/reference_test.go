@@ -12,19 +12,21 @@ var fineMesh = p2d.Mesh{Negative: 30, Separator: 10, Positive: 30}
 
 func TestMatchesPyBaMM(t *testing.T) {
 	for name, c := range referenceCases(t) {
-		if strings.HasPrefix(name, "sei_") || strings.HasPrefix(name, "bpx_") {
+		if strings.HasPrefix(name, "sei_") {
 			continue
 		}
-		t.Run(name, func(t *testing.T) {
-			m := c.compare(t, c.start(t, c.cell(t), p2d.SimulatorConfig{Mesh: fineMesh}))
-			t.Log(m)
-			near(t, "rms voltage error", m.voltage.rms(), 0, 0.5e-3)
-			near(t, "rms anode potential error", m.anode.rms(), 0, 0.5e-3)
-			near(t, "largest temperature error", m.temperature.worst, 0, 0.1)
-			near(t, "largest surface stoichiometry error", m.surface.worst, 0, 1e-3)
-			near(t, "largest relative error of a step's length", m.length.worst, 0, 0.002)
-		})
+		t.Run(name, func(t *testing.T) { c.checkOnFineMesh(t) })
 	}
+}
+
+func (c referenceCase) checkOnFineMesh(t *testing.T) {
+	m := c.compare(t, c.start(t, c.cell(t), p2d.SimulatorConfig{Mesh: fineMesh}))
+	t.Log(m)
+	near(t, "rms voltage error", m.voltage.rms(), 0, 0.5e-3)
+	near(t, "rms anode potential error", m.anode.rms(), 0, 0.5e-3)
+	near(t, "largest temperature error", m.temperature.worst, 0, 0.1)
+	near(t, "largest surface stoichiometry error", m.surface.worst, 0, 1e-3)
+	near(t, "largest relative error of a step's length", m.length.worst, 0, 0.002)
 }
 
 func TestDefaultMeshOnMJ1(t *testing.T) {

@@ -26,7 +26,7 @@ type SimulatorConfig struct {
 	Isothermal bool
 
 	// Tolerance (V) bounds the estimated error that one time step adds to the
-	// voltage. The true error is several times less. 0 means 2e-4.
+	// voltage. The true error is some ten times less. 0 means 5e-4.
 	Tolerance float64
 	// SinglePrecision solves in float32, as a microcontroller would.
 	SinglePrecision bool

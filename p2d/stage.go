@@ -28,15 +28,20 @@ func (s *solver[F]) pinSeparator(x *state[F]) {
 // from the unknowns in x. It leaves the solution in x and Y - y in increment,
 // and does not move y. With tau = 0 that is the instant response.
 func (s *solver[F]) solveStage(x *state[F], increment []F, d *drive, tau F, tolerance F, iterations int) failure {
-	if s.law != nil && !s.growFilm(x, tau) {
-		return poresClosed
-	}
 	previous, relaxation := F(0), F(1)
 	for iteration := range iterations {
 		s.work.Iterations++
+		if s.law != nil {
+			if f := s.growFilm(x, tau); f != 0 {
+				return f
+			}
+		}
 		lag := s.prepareParticles(x, increment, tau, iteration == 0)
 		s.linearizeKinetics(x, &s.electrodes[0])
 		s.linearizeKinetics(x, &s.electrodes[1])
+		if s.law != nil {
+			s.linearizeSideCurrents(x, tau)
+		}
 		s.linearizeTransport(x, tau)
 		s.solveUpdate(x, tau)
 
@@ -65,8 +70,8 @@ func (s *solver[F]) solveStage(x *state[F], increment []F, d *drive, tau F, tole
 		}
 		previous = size
 		s.move(x, damping, densityChange)
-		if s.law != nil && size < 1 {
-			lag = larger(lag, s.updateSideCurrent(x, tau))
+		if s.law != nil {
+			lag = larger(lag, s.updateSideCurrents(x, tau, damping))
 		}
 
 		if larger(size, lag) <= tolerance && damping == 1 {
@@ -77,9 +82,6 @@ func (s *solver[F]) solveStage(x *state[F], increment []F, d *drive, tau F, tole
 			x.heat = -s.cell.parameters.Area * (x.density*x.voltage + float64(heat))
 			s.finishStage(x, increment, tau)
 			return 0
-		}
-		if s.law != nil && !s.growFilm(x, tau) {
-			return poresClosed
 		}
 	}
 	return s.diagnose(x)

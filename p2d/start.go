@@ -98,7 +98,7 @@ func (m *Model) history(rested []float64, soc float64, d *drive, seconds float64
 	change := m.gradient[:m.states]
 	for seconds = (clamp(soc+rate*seconds, 0, 1) - soc) / rate; seconds > 1; seconds /= 2 {
 		m.atRest(soc+rate*seconds, d.temperature)
-		if m.advance(d, seconds, trackNothing) == 0 && !m.at.hasDepleted() {
+		if m.advance(d, seconds, trackNothing) == 0 && !m.at.hasLess(depleted) {
 			m.store(change)
 			m.shiftLithium(change, rested)
 			kernel.Axpy(change, -1, rested)

@@ -9,6 +9,7 @@ import (
 	"github.com/battery/battery"
 	"github.com/battery/battery/cycler"
 	"github.com/battery/battery/p2d"
+	"github.com/battery/battery/sei"
 )
 
 // p2dDriveSteps of the drive take chen2020 from about 76 % to 36 % SOC.
@@ -137,15 +138,9 @@ func BenchmarkP2DDischarge(b *testing.B) {
 	timeP2DProtocol(b, p2dChen(b, nil), "discharge at 5 A until 2.5 V", 10, 3555.2)
 }
 
-type solventLaw struct{}
-
-func (solventLaw) SideCurrent(thickness, _, _, _ float64) float64 {
-	return -96485.33212 * 5e-20 * 2636 / thickness
-}
-
 // BenchmarkAgeing runs 100 cycles with a solvent-limited SEI, and reports a row a minute.
 func BenchmarkAgeing(b *testing.B) {
-	timeP2DProtocol(b, p2dChen(b, solventLaw{}),
+	timeP2DProtocol(b, p2dChen(b, sei.SolventDiffusion{Diffusivity: 5e-20}),
 		"(discharge at 5 A until 2.5 V; rest for 600 s; charge at 2.5 A until 4.2 V; hold at 4.2 V until 0.25 A; rest for 600 s) * 100",
 		60, 1307869)
 }
