@@ -14,13 +14,14 @@ type eliminator struct {
 	width, rank   int
 	rows, columns []int // permutations, the pivots first
 	matcher       matcher
+	work          []float64 // for reassess
 }
 
 // reduce returns the rank of matrix, which has width columns.
 func (e *eliminator) reduce(matrix []rounded, width int) int {
 	e.original, e.matrix, e.width = matrix, append(e.matrix[:0], matrix...), width
 	e.rows, e.columns = identity(e.rows, len(matrix)/width), identity(e.columns, width)
-	for e.rank = 0; e.rank < min(len(e.rows), width) && e.choosePivot(); e.rank++ {
+	for e.rank = 0; e.rank < min(len(e.rows), width) && (e.choosePivot() || e.reassess() && e.choosePivot()); e.rank++ {
 		pivotRow, pivotColumn := e.row(e.rank), e.columns[e.rank]
 		for i := e.rank + 1; i < len(e.rows); i++ {
 			row := e.row(i)

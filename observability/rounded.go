@@ -3,10 +3,10 @@ package observability
 import "math"
 
 const (
-	epsilon = 0x1p-52
+	epsilon = 0x1p-53 // the unit roundoff
 
 	// margin is how many times its estimated rounding error a number must be
-	// to count as other than zero.
+	// to count as other than zero. In random trials, true zeros stay under 1.5.
 	margin = 4
 )
 
