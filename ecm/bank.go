@@ -160,6 +160,13 @@ func (b *Bank) place(index int) (block wide.Block, lane int) {
 	return b.blocks[uint(index)/wide.Lanes], int(uint(index) % wide.Lanes)
 }
 
+func (b *Bank) blockOrNil(number int) wide.Block {
+	if number < len(b.blocks) {
+		return b.blocks[number]
+	}
+	return nil
+}
+
 func (b *Bank) holds(index int) bool {
 	if index < 0 || index >= b.length {
 		return false

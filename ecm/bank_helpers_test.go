@@ -33,8 +33,14 @@ func bankTypes() map[string]*Cell {
 	// The OCV reaches past 0 and 1, and some of its knots are too close for the buckets.
 	p = Parameters{
 		Capacity: 100, Hysteresis: Constant(0.005), HysteresisWidth: 0.02,
-		OCV:        Table{SOC: []float64{-0.02, 0.3, 0.5, 0.5 + 1e-8, 0.5 + 2e-8, 1.03}, Values: []float64{3, 3.6, 3.7, 3.7 + 1e-8, 3.7 + 2e-8, 4.2}},
-		Resistance: Table{Current: []float64{0, 1e-7, 2e-7, 200}, Values: []float64{0.001, 0.001, 0.0011, 0.0007}},
+		OCV: Table{
+			SOC:    []float64{-0.02, 0.1, 0.2, 0.3, 0.5, 0.5 + 1e-8, 0.5 + 2e-8, 0.8, 1.03},
+			Values: []float64{3, 3.4, 3.52, 3.6, 3.7, 3.7 + 1e-8, 3.7 + 2e-8, 3.95, 4.2},
+		},
+		Resistance: Table{
+			Current: []float64{-200, -100, -50, 0, 1e-7, 2e-7, 50, 100, 200},
+			Values:  []float64{8e-4, 9e-4, 0.001, 0.001, 0.001, 0.0011, 0.001, 9e-4, 7e-4},
+		},
 	}
 	for j := range 5 {
 		p.Pairs = append(p.Pairs, Pair{Table{SOC: []float64{0.2, 0.7}, Values: []float64{4e-4, 2e-4}}, Constant(math.Pow(20, float64(j-2)))})

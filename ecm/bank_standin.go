@@ -131,22 +131,11 @@ func (s *standIn) update(block wide.Block, lane int, sample battery.Sample) (bat
 	if err := s.load(block, lane); err != nil {
 		return battery.Estimate{}, err
 	}
-	if !s.filtering {
-		// Another cell's outliers must not count against this one's start.
-		if err := s.forgetOutliers(); err != nil {
-			return battery.Estimate{}, err
-		}
-	}
 	estimate, err := s.Update(sample)
 	if err == nil {
 		s.store(block, lane)
 	}
 	return estimate, err
-}
-
-func (s *standIn) forgetOutliers() error {
-	s.ekf.State(s.mean, s.covariance)
-	return s.resume(0)
 }
 
 // estimate returns the present SOC and its deviation.

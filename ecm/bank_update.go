@@ -2,6 +2,7 @@ package ecm
 
 import (
 	"fmt"
+	"math/bits"
 	"slices"
 	"sync/atomic"
 
@@ -184,14 +185,10 @@ func (w *bankWorker) stepWhole(index int) {
 	b, first := w.bank, index*wide.Lanes
 	block, end := b.blocks[index], min(first+wide.Lanes, b.length)
 	samples, estimates := b.job.samples[first:end], b.job.estimates[first:end]
-	for lane := range samples {
-		w.stepper.Set(lane, &samples[lane])
-	}
-	w.stepper.Step(block)
-	for lane := range estimates {
-		if w.stepper.Result(&estimates[lane], lane) {
-			continue
-		}
+	w.stepper.SetAll(samples)
+	w.stepper.Step(block, b.blockOrNil(index+1))
+	for left := w.stepper.Results(estimates); left != 0; left &= left - 1 {
+		lane := bits.TrailingZeros32(left)
 		if estimates[lane] = (battery.Estimate{}); block[wide.Status][lane] != statusVacant {
 			w.stepAlone(block, lane, first+lane)
 		}
@@ -216,7 +213,7 @@ func (w *bankWorker) stepListed() {
 			for ; k < end; k++ {
 				run[uint(cells[k])%wide.Lanes] = k
 			}
-			w.step(b.blocks[block], &run)
+			w.step(b.blocks[block], b.blockOrNil(int(block+workers)), &run)
 		default:
 			for ; k < end; k++ {
 				w.enter(k)
@@ -250,7 +247,7 @@ func (w *bankWorker) flush() {
 		return
 	}
 	w.staged.clearFrom(w.onStage)
-	w.step(w.stage, &w.staged)
+	w.step(w.stage, nil, &w.staged)
 	for from, k := range w.staged[:w.onStage] {
 		block, lane := w.bank.place(w.bank.job.cells[k])
 		block.CopyLane(lane, w.stage, from)
@@ -259,7 +256,7 @@ func (w *bankWorker) flush() {
 }
 
 // step steps the lanes of a block that have a sample.
-func (w *bankWorker) step(block wide.Block, samples *laneSamples) {
+func (w *bankWorker) step(block, next wide.Block, samples *laneSamples) {
 	job := &w.bank.job
 	for lane, k := range samples {
 		if k < 0 {
@@ -268,7 +265,7 @@ func (w *bankWorker) step(block wide.Block, samples *laneSamples) {
 			w.stepper.Set(lane, &job.samples[k])
 		}
 	}
-	w.stepper.Step(block)
+	w.stepper.Step(block, next)
 	for lane, k := range samples {
 		switch {
 		case k < 0 || w.stepper.Result(&job.estimates[k], lane):

@@ -10,3 +10,8 @@ func fastest() *kernels {
 	}
 	return &plain
 }
+
+// prefetch asks for the rows to be drawn into the cache.
+//
+//go:noescape
+func prefetch(rows []Row)

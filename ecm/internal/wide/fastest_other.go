@@ -3,3 +3,5 @@
 package wide
 
 func fastest() *kernels { return &plain }
+
+func prefetch([]Row) {}

@@ -42,6 +42,18 @@ func locate(p *position, ok *Row, a *axis, x *Row) {
 	}
 }
 
+// scan is locate for a short axis, on which comparing with every knot is faster.
+func scan(p *position, a *axis, knots []knot, x *Row) {
+	for i := range Lanes {
+		v, at, low, inverse := x[i], a.origin, 0.0, 0.0
+		for k := range knots {
+			past := v >= knots[k].at
+			at, low, inverse = pick(past, knots[k].at, at), pick(past, knots[k].index, low), pick(past, knots[k].inverse, inverse)
+		}
+		p.low[i], p.distance[i], p.inverse[i] = low, v-at, inverse
+	}
+}
+
 // corners finds the four rows of the circuit's grid around each temperature and current.
 func corners(w *work, m *Constants, temperatures, currents *axis) {
 	for i := range Lanes {
@@ -116,10 +128,18 @@ func stepPair(s *state, w *work, m *Constants, x, factor *Row) {
 	}
 }
 
-// readSeries reads the series resistance, whose table was blended last.
-func readSeries(w *work) {
+// readSeries is blend for the series resistance, which it reads at the SOC itself.
+func readSeries(w *work, table []record) {
 	for i := range Lanes {
-		w.r0[i] = w.blended[0][i] + w.alongSOC.distance[i]*w.alongSOC.inverse[i]*w.blended[1][i]
+		knot, f := w.alongSOC.low[i], w.alongSOC.distance[i]*w.alongSOC.inverse[i]
+		r, rise, _, _ := fetch(table, w.corner[0][i]+knot)
+		sum := w.weight[0][i] * (r + f*rise)
+		r, rise, _, _ = fetch(table, w.corner[1][i]+knot)
+		sum += w.weight[1][i] * (r + f*rise)
+		r, rise, _, _ = fetch(table, w.corner[2][i]+knot)
+		sum += w.weight[2][i] * (r + f*rise)
+		r, rise, _, _ = fetch(table, w.corner[3][i]+knot)
+		w.r0[i] = sum + w.weight[3][i]*(r+f*rise)
 	}
 }
 
@@ -184,35 +204,62 @@ func output(w *work, m *Constants, s *[errorStates]state) {
 	}
 }
 
-// lean prepares a state for spread. But for the hysteresis, a step's Jacobian
-// is F = D + u r' + v b', where D is diagonal and r and b pick the resistance
-// factor and the bias. So
-//
-//	F P F' = D P D + u p' + p u' + v q' + q v',
-//	p = D P r + (u r'Pr + v r'Pb)/2,  q = D P b + (u r'Pb + v b'Pb)/2.
-func lean(s *state, withFactor, withBias, factorVariance, between, biasVariance *Row) {
+// The next three kernels predict the covariance, F P F' + Q, and its product c
+// with the voltage's slopes. But for the hysteresis, a row of the Jacobian F has
+// three entries at most: d for its own state, u for the resistance factor and
+// v for the bias. The error states have no u or v, and but for the offset d = 1.
+
+// The covariances among the error states, in order.
+const (
+	offsetResistance = iota
+	offsetBias
+	resistanceBias
+)
+
+// spreadErrors predicts the variances of the error states, and the covariances among them.
+func spreadErrors(s *[errorStates]state, next, variances, among *[errorStates]Row) {
 	for i := range Lanes {
-		d, u, v := s.bySelf[i], 0.5*s.byFactor[i], 0.5*s.byBias[i]
-		s.p[i] = d*withFactor[i] + u*factorVariance[i] + v*between[i]
-		s.q[i] = d*withBias[i] + u*between[i] + v*biasVariance[i]
+		d, hr, hb := s[offset].bySelf[i], s[resistance].slope[i], s[currentBias].slope[i]
+		oo := d*d*variances[offset][i] + s[offset].noise[i]
+		rr := variances[resistance][i] + s[resistance].noise[i]
+		bb := variances[currentBias][i] + s[currentBias].noise[i]
+		or, ob, rb := d*among[offsetResistance][i], d*among[offsetBias][i], among[resistanceBias][i]
+		next[offsetResistance][i], next[offsetBias][i], next[resistanceBias][i] = or, ob, rb
+		s[offset].variance[i], s[resistance].variance[i], s[currentBias].variance[i] = oo, rr, bb
+		s[offset].c[i], s[resistance].c[i], s[currentBias].c[i] = oo+or*hr+ob*hb, or+rr*hr+rb*hb, ob+rb*hr+bb*hb
 	}
 }
 
-// spread predicts a state's variance and its covariances with the later
-// states, and adds their terms to c = P h. The later states go first.
-func spread(s *state, later []state, next []Row, variance *Row, covariances []Row) {
+// spreadOwn predicts another state's variance, and its covariances with the error states.
+func spreadOwn(s *state, errors *[errorStates]state, next, with, variances, among *[errorStates]Row, variance *Row) {
 	for i := range Lanes {
-		d, u, v, p, q, h := s.bySelf[i], s.byFactor[i], s.byBias[i], s.p[i], s.q[i], s.slope[i]
-		own := d*d*variance[i] + 2*(u*p+v*q) + s.noise[i]
-		c := own * h
+		d, u, v, h := s.bySelf[i], s.byFactor[i], s.byBias[i], s.slope[i]
+		o := errors[offset].bySelf[i] * (d*with[offset][i] + u*among[offsetResistance][i] + v*among[offsetBias][i])
+		r := d*with[resistance][i] + u*variances[resistance][i] + v*among[resistanceBias][i]
+		b := d*with[currentBias][i] + u*among[resistanceBias][i] + v*variances[currentBias][i]
+		own := d*(d*variance[i]+u*with[resistance][i]+v*with[currentBias][i]) + u*r + v*b + s.noise[i]
+		next[offset][i], next[resistance][i], next[currentBias][i] = o, r, b
+		s.variance[i], s.withFactor[i], s.withBias[i] = own, r, b
+		s.c[i] = own*h + o + r*errors[resistance].slope[i] + b*errors[currentBias].slope[i]
+		errors[offset].c[i] += o * h
+		errors[resistance].c[i] += r * h
+		errors[currentBias].c[i] += b * h
+	}
+}
+
+// spreadLater predicts its covariances with the states between it and those, which go first.
+func spreadLater(s *state, later []state, next, covariances []Row, with *[errorStates]Row) {
+	for i := range Lanes {
+		d, u, v, h, c := s.bySelf[i], s.byFactor[i], s.byBias[i], s.slope[i], s.c[i]
+		r, b := with[resistance][i], with[currentBias][i]
 		for k := range later {
-			entry := d*later[k].bySelf[i]*covariances[k][i] +
-				u*later[k].p[i] + p*later[k].byFactor[i] + v*later[k].q[i] + q*later[k].byBias[i]
+			entry := d*(later[k].bySelf[i]*covariances[k][i]+later[k].byFactor[i]*r+later[k].byBias[i]*b) +
+				u*later[k].withFactor[i] + v*later[k].withBias[i]
 			next[k][i] = entry
 			later[k].c[i] += entry * h
 			c += entry * later[k].slope[i]
 		}
-		s.variance[i], s.c[i] = own, c
+		s.c[i] = c
 	}
 }
 

@@ -102,7 +102,13 @@ type axis struct {
 	buckets []record
 	// regions hold their knot, its index, 1/width and their end.
 	regions []record
+	knots   []knot
 }
+
+type knot struct{ at, index, inverse float64 }
+
+// maxScanned is the most knots on an axis that is scanned, not searched.
+const maxScanned = 8
 
 // maxBuckets bounds an axis at 1 MB. Where knots are closer than a bucket is
 // wide, a search may end short, and then gives its lane up.
@@ -116,8 +122,9 @@ func newAxis(from *lookup.Axis) axis {
 		a.scale = a.lastBucket / span
 	}
 	ends := slices.Concat(knots, []float64{math.Inf(1)})
-	for k, knot := range knots {
-		a.regions = append(a.regions, record{knot, float64(k), from.Inverse[k], ends[k+1]})
+	for k, at := range knots {
+		a.regions = append(a.regions, record{at, float64(k), from.Inverse[k], ends[k+1]})
+		a.knots = append(a.knots, knot{at, float64(k), from.Inverse[k]})
 	}
 	below := 0
 	for bucket := range int(a.lastBucket) + 1 {

@@ -23,7 +23,7 @@ func sqrt(x float64) float64 { return math.Sqrt(x) }
 func exp(x float64) float64 { return math.Exp(x) }
 
 // fetch returns a table's record, for an index that is rounded down. Assembly
-// does not check the index, so it must come from [locate], whatever the lane holds.
+// does not check the index, so it must come from [locate] or [scan], whatever the lane holds.
 func fetch(table []record, index float64) (a, b, c, d float64) {
 	r := &table[int(index)]
 	return r[0], r[1], r[2], r[3]

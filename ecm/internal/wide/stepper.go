@@ -42,7 +42,8 @@ type state struct {
 	bySelf, byFactor, byBias Row // its row of the step's Jacobian: d, u and v
 	noise                    Row // the variance that the step adds
 	slope                    Row // of the voltage: h
-	p, q, c                  Row
+	withFactor, withBias     Row // its predicted covariances with those
+	c                        Row // its entry of P h
 }
 
 type bound struct {
@@ -64,6 +65,7 @@ type Stepper struct {
 	states      []state
 	covariances []Row // predicted, above the diagonal
 	bounds      []bound
+	ahead       Block // what is left to prefetch
 }
 
 // NewStepper returns a stepper with the fastest kernels that the processor runs.
@@ -92,8 +94,17 @@ func NewStepper(m *Model) *Stepper {
 }
 
 // Set gives a lane its sample for the next [Stepper.Step].
-func (s *Stepper) Set(lane int, sample *battery.Sample) {
-	w, i := s.work, uint(lane)%Lanes
+func (s *Stepper) Set(lane int, sample *battery.Sample) { s.work.set(uint(lane)%Lanes, sample) }
+
+// SetAll is Set for the first lanes.
+func (s *Stepper) SetAll(samples []battery.Sample) {
+	w := s.work
+	for i := range samples {
+		w.set(uint(i)%Lanes, &samples[i])
+	}
+}
+
+func (w *work) set(i uint, sample *battery.Sample) {
 	w.time[i], w.current[i], w.voltage[i], w.temperature[i] = sample.Time, sample.Current, sample.Voltage, sample.Temperature
 }
 
@@ -102,20 +113,37 @@ func (s *Stepper) Skip(lane int) { s.work.time[lane] = math.NaN() }
 
 // Result writes a lane's estimate, or reports that Step left the lane alone.
 func (s *Stepper) Result(e *battery.Estimate, lane int) (stepped bool) {
-	w, i := s.work, uint(lane)%Lanes
+	return s.work.result(e, uint(lane)%Lanes)
+}
+
+// Results is Result for the first lanes. It returns a bit for each that Step left alone.
+func (s *Stepper) Results(estimates []battery.Estimate) (left uint32) {
+	w := s.work
+	for i := range estimates {
+		if !w.result(&estimates[i], uint(i)%Lanes) {
+			left |= 1 << i
+		}
+	}
+	return left
+}
+
+func (w *work) result(e *battery.Estimate, i uint) (stepped bool) {
 	e.Time, e.SOC, e.SOCStd, e.Voltage, e.Residual = w.time[i], w.soc[i], w.socStd[i], w.predicted[i], w.residual[i]
 	e.Flags = battery.Flags(w.flags[i])
 	return w.ok[i] > 0
 }
 
-// Step advances the block by its samples. A lane keeps its sample until it is set or skipped.
-func (s *Stepper) Step(b Block) {
+// Step advances the block by its samples. A lane keeps its sample until it is
+// set or skipped. Meanwhile the block that comes next, if any, is drawn into the cache.
+func (s *Stepper) Step(b, next Block) {
 	m, w, k, n := s.model, s.work, s.kernels, s.model.states
 	h, means, variances := (*head)(b), b[Head:][:n], b[Head+n:][:n]
+	s.ahead = next
 	k.admit(w, &m.constants, h)
 	s.predictMeans(means, &h[Capacity])
 	s.predictVoltage()
 	s.predictCovariance(b)
+	s.drawAhead()
 	k.weigh(w, &m.constants, h, s.states)
 	k.commit(h, means, variances, w, s.states)
 	covariances := b[Head+2*n:]
@@ -129,20 +157,39 @@ func (s *Stepper) Step(b Block) {
 	k.report(w, &m.constants, &means[0], &variances[0])
 }
 
+// drawAhead prefetches the next few rows. Asked for all at once, they would
+// overrun the processor's queue of misses and stall it.
+func (s *Stepper) drawAhead() {
+	count := min(len(s.ahead), 4)
+	prefetch(s.ahead[:count])
+	s.ahead = s.ahead[count:]
+}
+
+func (s *Stepper) place(p *position, a *axis, x *Row) {
+	if len(a.knots) <= maxScanned {
+		s.kernels.scan(p, a, a.knots, x)
+	} else {
+		s.kernels.locate(p, &s.work.ok, a, x)
+	}
+}
+
 // predictMeans also fills in the step's Jacobian and noise.
 func (s *Stepper) predictMeans(x []Row, capacity *Row) {
 	m, w, k, c, tail := s.model, s.work, s.kernels, &s.model.constants, len(x)-errorStates
-	k.locate(&w.alongTemperature, &w.ok, &m.temperature, &w.temperature)
-	k.locate(&w.alongCurrent, &w.ok, &m.current, &w.current)
-	k.locate(&w.alongSOC, &w.ok, &m.soc, &x[0])
+	s.place(&w.alongTemperature, &m.temperature, &w.temperature)
+	s.place(&w.alongCurrent, &m.current, &w.current)
+	s.place(&w.alongSOC, &m.soc, &x[0])
+	s.drawAhead()
 	k.corners(w, c, &m.temperature, &m.current)
 	k.stepSOC(&s.states[0], w, c, &x[0], &x[tail+currentBias])
 	for j, table := range m.pairs {
+		s.drawAhead()
 		k.blend(w, table)
+		s.drawAhead()
 		k.stepPair(&s.states[1+j], w, c, &x[1+j], &x[tail+resistance])
 	}
-	k.blend(w, m.series)
-	k.readSeries(w)
+	s.drawAhead()
+	k.readSeries(w, m.series)
 	if m.hysteresis != nil {
 		k.stepHysteresis(&s.states[tail-1], w, c, &x[tail-1], &x[0])
 	}
@@ -153,8 +200,10 @@ func (s *Stepper) predictMeans(x []Row, capacity *Row) {
 func (s *Stepper) predictVoltage() {
 	m, w, k, soc, tail := s.model, s.work, s.kernels, &s.states[0], len(s.states)-errorStates
 	read := func(value, slope *Row, c *curves) {
-		k.locate(&w.alongTemperature, &w.ok, &c.temperature, &w.temperature)
-		k.locate(&w.alongSOC, &w.ok, &c.soc, &soc.mean)
+		s.drawAhead()
+		s.place(&w.alongTemperature, &c.temperature, &w.temperature)
+		s.place(&w.alongSOC, &c.soc, &soc.mean)
+		s.drawAhead()
 		k.evaluate(value, slope, w, c)
 	}
 	read(&w.predicted, &soc.slope, m.ocv)
@@ -168,20 +217,24 @@ func (s *Stepper) predictVoltage() {
 // predictCovariance fills in F P F' + Q, and its product c with the voltage's slopes.
 func (s *Stepper) predictCovariance(b Block) {
 	k, n := s.kernels, s.model.states
-	factor, bias := n-errorStates+resistance, n-errorStates+currentBias
-	entry := func(i, j int) *Row { return &b[CovarianceRow(n, i, j)] }
-	first, end := Head+2*n, len(s.covariances)
-	for j := n - 1; j >= 0; j-- {
-		later := s.states[j+1:]
-		start := end - len(later)
-		k.lean(&s.states[j], entry(j, factor), entry(j, bias), entry(factor, factor), entry(factor, bias), entry(bias, bias))
-		k.spread(&s.states[j], later, s.covariances[start:end], entry(j, j), b[first+start:first+end])
-		end = start
+	first, tail := Head+2*n, n-errorStates
+	three := func(rows []Row, end int) *[errorStates]Row { return (*[errorStates]Row)(rows[end-errorStates:]) }
+	covariances, end := b[first:], len(s.covariances)
+	errors, variances, among := (*[errorStates]state)(s.states[tail:]), three(b, first), three(covariances, end)
+	k.spreadErrors(errors, three(s.covariances, end), variances, among)
+	end -= errorStates
+	for j := tail - 1; j >= 0; j-- {
+		later, with := s.states[j+1:tail], three(covariances, end)
+		k.spreadOwn(&s.states[j], errors, three(s.covariances, end), with, variances, among, &b[Head+n+j])
+		if end -= errorStates + len(later); len(later) > 0 {
+			k.spreadLater(&s.states[j], later, s.covariances[end:], covariances[end:], with)
+		}
 	}
 	if s.model.hysteresis == nil {
 		return
 	}
-	h := n - errorStates - 1
+	h, factor, bias := tail-1, tail+resistance, tail+currentBias
+	entry := func(i, j int) *Row { return &b[CovarianceRow(n, i, j)] }
 	for j := range n {
 		if j != h {
 			predicted := &s.covariances[CovarianceRow(n, j, h)-first]

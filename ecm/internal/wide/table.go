@@ -5,18 +5,20 @@ package wide
 type kernels struct {
 	admit          func(w *work, m *Constants, h *head)
 	locate         func(p *position, ok *Row, a *axis, x *Row)
+	scan           func(p *position, a *axis, knots []knot, x *Row)
 	corners        func(w *work, m *Constants, temperatures, currents *axis)
 	blend          func(w *work, table []record)
 	evaluate       func(value, slope *Row, w *work, c *curves)
 	stepSOC        func(s *state, w *work, m *Constants, x, bias *Row)
 	stepPair       func(s *state, w *work, m *Constants, x, factor *Row)
-	readSeries     func(w *work)
+	readSeries     func(w *work, table []record)
 	stepHysteresis func(s *state, w *work, m *Constants, x, soc *Row)
 	stepErrors     func(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Row, capacity *Row)
 	addHysteresis  func(w *work, soc, s *state, gapSlope *Row)
 	output         func(w *work, m *Constants, s *[errorStates]state)
-	lean           func(s *state, withFactor, withBias, factorVariance, between, biasVariance *Row)
-	spread         func(s *state, later []state, next []Row, variance *Row, covariances []Row)
+	spreadErrors   func(s *[errorStates]state, next, variances, among *[errorStates]Row)
+	spreadOwn      func(s *state, errors *[errorStates]state, next, with, variances, among *[errorStates]Row, variance *Row)
+	spreadLater    func(s *state, later []state, next, covariances []Row, with *[errorStates]Row)
 	couple         func(entry *Row, s, h *state, w *work, withSOC, factorWithSOC, biasWithSOC *Row)
 	coupleSelf     func(h *state, w *work, withSOC, socVariance, biasWithSOC *Row)
 	weigh          func(w *work, m *Constants, h *head, states []state)
@@ -32,6 +34,7 @@ type kernels struct {
 var plain = kernels{
 	admit:          admit,
 	locate:         locate,
+	scan:           scan,
 	corners:        corners,
 	blend:          blend,
 	evaluate:       evaluate,
@@ -42,8 +45,9 @@ var plain = kernels{
 	stepErrors:     stepErrors,
 	addHysteresis:  addHysteresis,
 	output:         output,
-	lean:           lean,
-	spread:         spread,
+	spreadErrors:   spreadErrors,
+	spreadOwn:      spreadOwn,
+	spreadLater:    spreadLater,
 	couple:         couple,
 	coupleSelf:     coupleSelf,
 	weigh:          weigh,

@@ -7,6 +7,7 @@ package wide
 var avx2 = kernels{
 	admit:          admitAVX2,
 	locate:         locateAVX2,
+	scan:           scanAVX2,
 	corners:        cornersAVX2,
 	blend:          blendAVX2,
 	evaluate:       evaluateAVX2,
@@ -17,8 +18,9 @@ var avx2 = kernels{
 	stepErrors:     stepErrorsAVX2,
 	addHysteresis:  addHysteresisAVX2,
 	output:         outputAVX2,
-	lean:           leanAVX2,
-	spread:         spreadAVX2,
+	spreadErrors:   spreadErrorsAVX2,
+	spreadOwn:      spreadOwnAVX2,
+	spreadLater:    spreadLaterAVX2,
 	couple:         coupleAVX2,
 	coupleSelf:     coupleSelfAVX2,
 	weigh:          weighAVX2,
@@ -38,6 +40,9 @@ func admitAVX2(w *work, m *Constants, h *head)
 func locateAVX2(p *position, ok *Row, a *axis, x *Row)
 
 //go:noescape
+func scanAVX2(p *position, a *axis, knots []knot, x *Row)
+
+//go:noescape
 func cornersAVX2(w *work, m *Constants, temperatures, currents *axis)
 
 //go:noescape
@@ -53,7 +58,7 @@ func stepSOCAVX2(s *state, w *work, m *Constants, x, bias *Row)
 func stepPairAVX2(s *state, w *work, m *Constants, x, factor *Row)
 
 //go:noescape
-func readSeriesAVX2(w *work)
+func readSeriesAVX2(w *work, table []record)
 
 //go:noescape
 func stepHysteresisAVX2(s *state, w *work, m *Constants, x, soc *Row)
@@ -68,10 +73,13 @@ func addHysteresisAVX2(w *work, soc, s *state, gapSlope *Row)
 func outputAVX2(w *work, m *Constants, s *[errorStates]state)
 
 //go:noescape
-func leanAVX2(s *state, withFactor, withBias, factorVariance, between, biasVariance *Row)
+func spreadErrorsAVX2(s *[errorStates]state, next, variances, among *[errorStates]Row)
 
 //go:noescape
-func spreadAVX2(s *state, later []state, next []Row, variance *Row, covariances []Row)
+func spreadOwnAVX2(s *state, errors *[errorStates]state, next, with, variances, among *[errorStates]Row, variance *Row)
+
+//go:noescape
+func spreadLaterAVX2(s *state, later []state, next, covariances []Row, with *[errorStates]Row)
 
 //go:noescape
 func coupleAVX2(entry *Row, s, h *state, w *work, withSOC, factorWithSOC, biasWithSOC *Row)

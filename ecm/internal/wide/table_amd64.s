@@ -142,6 +142,50 @@ lanes:
 	VZEROUPPER
 	RET
 
+TEXT ·scanAVX2(SB), NOSPLIT, $0-48
+	MOVQ p+0(FP), R8
+	MOVQ a+8(FP), R9
+	MOVQ x+40(FP), R10
+	XORL CX, CX
+lanes:
+	// v, at, low, inverse := x[i], a.origin, 0.0, 0.0
+	VMOVUPD 0(R10)(CX*1), Y0
+	VBROADCASTSD 0(R9), Y1
+	VMOVUPD constants<>+0(SB), Y2
+	VMOVUPD constants<>+0(SB), Y3
+	MOVQ knots_base+16(FP), AX
+	MOVQ knots_len+24(FP), DI
+	TESTQ DI, DI
+	JZ knots0_end
+knots0:
+	// past := v >= knots[k].at
+	VBROADCASTSD 0(AX), Y4
+	VCMPPD $29, Y4, Y0, Y4
+	// at, low, inverse = pick(past, knots[k].at, at), pick(past, knots[k].index, low), pick(past, knots[k].inverse, inverse)
+	VBROADCASTSD 0(AX), Y5
+	VBLENDVPD Y4, Y5, Y1, Y5
+	VBROADCASTSD 8(AX), Y6
+	VBLENDVPD Y4, Y6, Y2, Y6
+	VBROADCASTSD 16(AX), Y7
+	VBLENDVPD Y4, Y7, Y3, Y7
+	VMOVUPD Y5, Y1
+	VMOVUPD Y6, Y2
+	VMOVUPD Y7, Y3
+	ADDQ $24, AX
+	DECQ DI
+	JNZ knots0
+knots0_end:
+	// p.low[i], p.distance[i], p.inverse[i] = low, v-at, inverse
+	VSUBPD Y1, Y0, Y0
+	VMOVUPD Y2, 0(R8)(CX*1)
+	VMOVUPD Y0, 256(R8)(CX*1)
+	VMOVUPD Y3, 512(R8)(CX*1)
+	ADDQ $32, CX
+	CMPQ CX, $256
+	JLT lanes
+	VZEROUPPER
+	RET
+
 TEXT ·cornersAVX2(SB), NOSPLIT, $0-32
 	MOVQ w+0(FP), R8
 	MOVQ m+8(FP), R9
@@ -361,7 +405,7 @@ lanes:
 	VMOVUPD 4096(R10)(CX*1), Y0
 	VMOVUPD 3328(R10)(CX*1), Y1
 	// c0, c1, c2, c3 := fetch(c.pieces, cold*c.socKnots+knot)
-	VBROADCASTSD 160(R11), Y2
+	VBROADCASTSD 208(R11), Y2
 	VMOVUPD Y1, Y3
 	VFMADD231PD Y2, Y0, Y3
 	VCVTTPD2DQY Y3, X3
@@ -372,7 +416,7 @@ lanes:
 	SHRQ $32, BX
 	MOVL SI, DX
 	SHRQ $32, SI
-	MOVQ 168(R11), DI
+	MOVQ 216(R11), DI
 	VMOVUPD 0(DI)(AX*1), X2
 	VINSERTF128 $1, 0(DI)(DX*1), Y2, Y2
 	VMOVUPD 0(DI)(BX*1), X3
@@ -387,9 +431,9 @@ lanes:
 	VUNPCKHPD Y5, Y3, Y3
 	// w0, w1, w2, w3 := fetch(c.pieces, lesser(cold+1, c.temperature.lastKnot)*c.socKnots+knot)
 	VADDPD constants<>+160(SB), Y0, Y0
-	VBROADCASTSD 104(R11), Y5
+	VBROADCASTSD 128(R11), Y5
 	VMINPD Y5, Y0, Y0
-	VBROADCASTSD 160(R11), Y5
+	VBROADCASTSD 208(R11), Y5
 	VFMADD231PD Y5, Y0, Y1
 	VCVTTPD2DQY Y1, X1
 	VPSLLD $5, X1, X1
@@ -399,7 +443,7 @@ lanes:
 	SHRQ $32, BX
 	MOVL SI, DX
 	SHRQ $32, SI
-	MOVQ 168(R11), DI
+	MOVQ 216(R11), DI
 	VMOVUPD 0(DI)(AX*1), X0
 	VINSERTF128 $1, 0(DI)(DX*1), Y0, Y0
 	VMOVUPD 0(DI)(BX*1), X1
@@ -567,16 +611,95 @@ lanes:
 	VZEROUPPER
 	RET
 
-TEXT ·readSeriesAVX2(SB), NOSPLIT, $0-8
+TEXT ·readSeriesAVX2(SB), NOSPLIT, $0-32
 	MOVQ w+0(FP), R8
 	XORL CX, CX
 lanes:
-	// w.r0[i] = w.blended[0][i] + w.alongSOC.distance[i]*w.alongSOC.inverse[i]*w.blended[1][i]
-	VMOVUPD 3840(R8)(CX*1), Y0
-	VMULPD 3584(R8)(CX*1), Y0, Y0
-	VMOVUPD 7680(R8)(CX*1), Y1
-	VFMADD231PD 7936(R8)(CX*1), Y0, Y1
-	VMOVUPD Y1, 2816(R8)(CX*1)
+	// knot, f := w.alongSOC.low[i], w.alongSOC.distance[i]*w.alongSOC.inverse[i]
+	VMOVUPD 3328(R8)(CX*1), Y0
+	VMOVUPD 3840(R8)(CX*1), Y1
+	VMULPD 3584(R8)(CX*1), Y1, Y1
+	// r, rise, _, _ := fetch(table, w.corner[0][i]+knot)
+	VADDPD 5632(R8)(CX*1), Y0, Y2
+	VCVTTPD2DQY Y2, X2
+	VPSLLD $5, X2, X2
+	VMOVQ X2, BX
+	VPEXTRQ $1, X2, SI
+	MOVL BX, AX
+	SHRQ $32, BX
+	MOVL SI, DX
+	SHRQ $32, SI
+	MOVQ table_base+8(FP), DI
+	VMOVUPD 0(DI)(AX*1), X2
+	VINSERTF128 $1, 0(DI)(DX*1), Y2, Y2
+	VMOVUPD 0(DI)(BX*1), X3
+	VINSERTF128 $1, 0(DI)(SI*1), Y3, Y3
+	VUNPCKLPD Y3, Y2, Y4
+	VUNPCKHPD Y3, Y2, Y2
+	// sum := w.weight[0][i] * (r + f*rise)
+	VFMADD231PD Y2, Y1, Y4
+	VMULPD 6656(R8)(CX*1), Y4, Y4
+	// r, rise, _, _ = fetch(table, w.corner[1][i]+knot)
+	VADDPD 5888(R8)(CX*1), Y0, Y2
+	VCVTTPD2DQY Y2, X2
+	VPSLLD $5, X2, X2
+	VMOVQ X2, BX
+	VPEXTRQ $1, X2, SI
+	MOVL BX, AX
+	SHRQ $32, BX
+	MOVL SI, DX
+	SHRQ $32, SI
+	MOVQ table_base+8(FP), DI
+	VMOVUPD 0(DI)(AX*1), X2
+	VINSERTF128 $1, 0(DI)(DX*1), Y2, Y2
+	VMOVUPD 0(DI)(BX*1), X3
+	VINSERTF128 $1, 0(DI)(SI*1), Y3, Y3
+	VUNPCKLPD Y3, Y2, Y5
+	VUNPCKHPD Y3, Y2, Y2
+	// sum += w.weight[1][i] * (r + f*rise)
+	VFMADD231PD Y2, Y1, Y5
+	VFMADD231PD 6912(R8)(CX*1), Y5, Y4
+	// r, rise, _, _ = fetch(table, w.corner[2][i]+knot)
+	VADDPD 6144(R8)(CX*1), Y0, Y2
+	VCVTTPD2DQY Y2, X2
+	VPSLLD $5, X2, X2
+	VMOVQ X2, BX
+	VPEXTRQ $1, X2, SI
+	MOVL BX, AX
+	SHRQ $32, BX
+	MOVL SI, DX
+	SHRQ $32, SI
+	MOVQ table_base+8(FP), DI
+	VMOVUPD 0(DI)(AX*1), X2
+	VINSERTF128 $1, 0(DI)(DX*1), Y2, Y2
+	VMOVUPD 0(DI)(BX*1), X3
+	VINSERTF128 $1, 0(DI)(SI*1), Y3, Y3
+	VUNPCKLPD Y3, Y2, Y5
+	VUNPCKHPD Y3, Y2, Y2
+	// sum += w.weight[2][i] * (r + f*rise)
+	VFMADD231PD Y2, Y1, Y5
+	VFMADD231PD 7168(R8)(CX*1), Y5, Y4
+	// r, rise, _, _ = fetch(table, w.corner[3][i]+knot)
+	VADDPD 6400(R8)(CX*1), Y0, Y0
+	VCVTTPD2DQY Y0, X0
+	VPSLLD $5, X0, X0
+	VMOVQ X0, BX
+	VPEXTRQ $1, X0, SI
+	MOVL BX, AX
+	SHRQ $32, BX
+	MOVL SI, DX
+	SHRQ $32, SI
+	MOVQ table_base+8(FP), DI
+	VMOVUPD 0(DI)(AX*1), X0
+	VINSERTF128 $1, 0(DI)(DX*1), Y0, Y0
+	VMOVUPD 0(DI)(BX*1), X2
+	VINSERTF128 $1, 0(DI)(SI*1), Y2, Y2
+	VUNPCKLPD Y2, Y0, Y3
+	VUNPCKHPD Y2, Y0, Y0
+	// w.r0[i] = sum + w.weight[3][i]*(r+f*rise)
+	VFMADD231PD Y0, Y1, Y3
+	VFMADD231PD 7424(R8)(CX*1), Y3, Y4
+	VMOVUPD Y4, 2816(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -774,91 +897,170 @@ lanes:
 	VZEROUPPER
 	RET
 
-TEXT ·leanAVX2(SB), NOSPLIT, $0-48
+TEXT ·spreadErrorsAVX2(SB), NOSPLIT, $0-32
 	MOVQ s+0(FP), R8
-	MOVQ withFactor+8(FP), R9
-	MOVQ withBias+16(FP), R10
-	MOVQ factorVariance+24(FP), R11
-	MOVQ between+32(FP), R12
-	MOVQ biasVariance+40(FP), R13
+	MOVQ next+8(FP), R9
+	MOVQ variances+16(FP), R10
+	MOVQ among+24(FP), R11
 	XORL CX, CX
 lanes:
-	// d, u, v := s.bySelf[i], 0.5*s.byFactor[i], 0.5*s.byBias[i]
+	// d, hr, hb := s[offset].bySelf[i], s[resistance].slope[i], s[currentBias].slope[i]
 	VMOVUPD 512(R8)(CX*1), Y0
-	VMOVUPD 768(R8)(CX*1), Y1
-	VMULPD constants<>+800(SB), Y1, Y1
-	VMOVUPD 1024(R8)(CX*1), Y2
-	VMULPD constants<>+800(SB), Y2, Y2
-	// s.p[i] = d*withFactor[i] + u*factorVariance[i] + v*between[i]
-	VMULPD 0(R9)(CX*1), Y0, Y3
-	VFMADD231PD 0(R11)(CX*1), Y1, Y3
-	VFMADD231PD 0(R12)(CX*1), Y2, Y3
-	VMOVUPD Y3, 1792(R8)(CX*1)
-	// s.q[i] = d*withBias[i] + u*between[i] + v*biasVariance[i]
-	VMULPD 0(R10)(CX*1), Y0, Y0
-	VFMADD231PD 0(R12)(CX*1), Y1, Y0
-	VFMADD231PD 0(R13)(CX*1), Y2, Y0
-	VMOVUPD Y0, 2048(R8)(CX*1)
+	VMOVUPD 4096(R8)(CX*1), Y1
+	VMOVUPD 6656(R8)(CX*1), Y2
+	// oo := d*d*variances[offset][i] + s[offset].noise[i]
+	VMULPD Y0, Y0, Y3
+	VMOVUPD 1280(R8)(CX*1), Y4
+	VFMADD231PD 0(R10)(CX*1), Y3, Y4
+	// rr := variances[resistance][i] + s[resistance].noise[i]
+	VMOVUPD 3840(R8)(CX*1), Y3
+	VADDPD 256(R10)(CX*1), Y3, Y3
+	// bb := variances[currentBias][i] + s[currentBias].noise[i]
+	VMOVUPD 6400(R8)(CX*1), Y5
+	VADDPD 512(R10)(CX*1), Y5, Y5
+	// or, ob, rb := d*among[offsetResistance][i], d*among[offsetBias][i], among[resistanceBias][i]
+	VMULPD 0(R11)(CX*1), Y0, Y6
+	VMULPD 256(R11)(CX*1), Y0, Y0
+	VMOVUPD 512(R11)(CX*1), Y7
+	// next[offsetResistance][i], next[offsetBias][i], next[resistanceBias][i] = or, ob, rb
+	VMOVUPD Y6, 0(R9)(CX*1)
+	VMOVUPD Y0, 256(R9)(CX*1)
+	VMOVUPD Y7, 512(R9)(CX*1)
+	// s[offset].variance[i], s[resistance].variance[i], s[currentBias].variance[i] = oo, rr, bb
+	VMOVUPD Y4, 256(R8)(CX*1)
+	VMOVUPD Y3, 2816(R8)(CX*1)
+	VMOVUPD Y5, 5376(R8)(CX*1)
+	// s[offset].c[i], s[resistance].c[i], s[currentBias].c[i] = oo+or*hr+ob*hb, or+rr*hr+rb*hb, ob+rb*hr+bb*hb
+	VFMADD231PD Y1, Y6, Y4
+	VFMADD231PD Y2, Y0, Y4
+	VFMADD231PD Y1, Y3, Y6
+	VFMADD231PD Y2, Y7, Y6
+	VFMADD231PD Y1, Y7, Y0
+	VFMADD231PD Y2, Y5, Y0
+	VMOVUPD Y4, 2304(R8)(CX*1)
+	VMOVUPD Y6, 4864(R8)(CX*1)
+	VMOVUPD Y0, 7424(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
 	VZEROUPPER
 	RET
 
-TEXT ·spreadAVX2(SB), NOSPLIT, $0-88
+TEXT ·spreadOwnAVX2(SB), NOSPLIT, $0-56
 	MOVQ s+0(FP), R8
-	MOVQ variance+56(FP), R9
+	MOVQ errors+8(FP), R9
+	MOVQ next+16(FP), R10
+	MOVQ with+24(FP), R11
+	MOVQ variances+32(FP), R12
+	MOVQ among+40(FP), R13
+	MOVQ variance+48(FP), R14
 	XORL CX, CX
 lanes:
-	// d, u, v, p, q, h := s.bySelf[i], s.byFactor[i], s.byBias[i], s.p[i], s.q[i], s.slope[i]
+	// d, u, v, h := s.bySelf[i], s.byFactor[i], s.byBias[i], s.slope[i]
 	VMOVUPD 512(R8)(CX*1), Y0
 	VMOVUPD 768(R8)(CX*1), Y1
 	VMOVUPD 1024(R8)(CX*1), Y2
-	VMOVUPD 1792(R8)(CX*1), Y3
-	VMOVUPD 2048(R8)(CX*1), Y4
-	VMOVUPD 1536(R8)(CX*1), Y5
-	// own := d*d*variance[i] + 2*(u*p+v*q) + s.noise[i]
-	VMULPD Y0, Y0, Y6
-	VMULPD 0(R9)(CX*1), Y6, Y6
-	VMULPD Y3, Y1, Y7
-	VFMADD231PD Y4, Y2, Y7
-	VFMADD231PD constants<>+224(SB), Y7, Y6
-	VADDPD 1280(R8)(CX*1), Y6, Y6
-	// c := own * h
-	VMULPD Y5, Y6, Y7
+	VMOVUPD 1536(R8)(CX*1), Y3
+	// o := errors[offset].bySelf[i] * (d*with[offset][i] + u*among[offsetResistance][i] + v*among[offsetBias][i])
+	VMULPD 0(R11)(CX*1), Y0, Y4
+	VFMADD231PD 0(R13)(CX*1), Y1, Y4
+	VFMADD231PD 256(R13)(CX*1), Y2, Y4
+	VMULPD 512(R9)(CX*1), Y4, Y4
+	// r := d*with[resistance][i] + u*variances[resistance][i] + v*among[resistanceBias][i]
+	VMULPD 256(R11)(CX*1), Y0, Y5
+	VFMADD231PD 256(R12)(CX*1), Y1, Y5
+	VFMADD231PD 512(R13)(CX*1), Y2, Y5
+	// b := d*with[currentBias][i] + u*among[resistanceBias][i] + v*variances[currentBias][i]
+	VMULPD 512(R11)(CX*1), Y0, Y6
+	VFMADD231PD 512(R13)(CX*1), Y1, Y6
+	VFMADD231PD 512(R12)(CX*1), Y2, Y6
+	// own := d*(d*variance[i]+u*with[resistance][i]+v*with[currentBias][i]) + u*r + v*b + s.noise[i]
+	VMULPD 0(R14)(CX*1), Y0, Y7
+	VFMADD231PD 256(R11)(CX*1), Y1, Y7
+	VFMADD231PD 512(R11)(CX*1), Y2, Y7
+	VMULPD Y7, Y0, Y0
+	VFMADD231PD Y5, Y1, Y0
+	VFMADD231PD Y6, Y2, Y0
+	VADDPD 1280(R8)(CX*1), Y0, Y0
+	// next[offset][i], next[resistance][i], next[currentBias][i] = o, r, b
+	VMOVUPD Y4, 0(R10)(CX*1)
+	VMOVUPD Y5, 256(R10)(CX*1)
+	VMOVUPD Y6, 512(R10)(CX*1)
+	// s.variance[i], s.withFactor[i], s.withBias[i] = own, r, b
+	VMOVUPD Y0, 256(R8)(CX*1)
+	VMOVUPD Y5, 1792(R8)(CX*1)
+	VMOVUPD Y6, 2048(R8)(CX*1)
+	// s.c[i] = own*h + o + r*errors[resistance].slope[i] + b*errors[currentBias].slope[i]
+	VMOVUPD Y4, Y1
+	VFMADD231PD Y3, Y0, Y1
+	VFMADD231PD 4096(R9)(CX*1), Y5, Y1
+	VFMADD231PD 6656(R9)(CX*1), Y6, Y1
+	VMOVUPD Y1, 2304(R8)(CX*1)
+	// errors[offset].c[i] += o * h
+	VMOVUPD 2304(R9)(CX*1), Y0
+	VFMADD231PD Y3, Y4, Y0
+	VMOVUPD Y0, 2304(R9)(CX*1)
+	// errors[resistance].c[i] += r * h
+	VMOVUPD 4864(R9)(CX*1), Y0
+	VFMADD231PD Y3, Y5, Y0
+	VMOVUPD Y0, 4864(R9)(CX*1)
+	// errors[currentBias].c[i] += b * h
+	VMOVUPD 7424(R9)(CX*1), Y0
+	VFMADD231PD Y3, Y6, Y0
+	VMOVUPD Y0, 7424(R9)(CX*1)
+	ADDQ $32, CX
+	CMPQ CX, $256
+	JLT lanes
+	VZEROUPPER
+	RET
+
+TEXT ·spreadLaterAVX2(SB), NOSPLIT, $0-88
+	MOVQ s+0(FP), R8
+	MOVQ with+80(FP), R9
+	XORL CX, CX
+lanes:
+	// d, u, v, h, c := s.bySelf[i], s.byFactor[i], s.byBias[i], s.slope[i], s.c[i]
+	VMOVUPD 512(R8)(CX*1), Y0
+	VMOVUPD 768(R8)(CX*1), Y1
+	VMOVUPD 1024(R8)(CX*1), Y2
+	VMOVUPD 1536(R8)(CX*1), Y3
+	VMOVUPD 2304(R8)(CX*1), Y4
+	// r, b := with[resistance][i], with[currentBias][i]
+	VMOVUPD 256(R9)(CX*1), Y5
+	VMOVUPD 512(R9)(CX*1), Y6
 	MOVQ later_base+8(FP), AX
-	MOVQ covariances_base+64(FP), BX
+	MOVQ covariances_base+56(FP), BX
 	MOVQ next_base+32(FP), DX
 	MOVQ later_len+16(FP), DI
 	TESTQ DI, DI
 	JZ later0_end
 later0:
-	// entry := d*later[k].bySelf[i]*covariances[k][i] + u*later[k].p[i] + p*later[k].byFactor[i] + v*later[k].q[i] + q*later[k].byBias[i]
-	VMULPD 512(AX)(CX*1), Y0, Y8
-	VMULPD 0(BX)(CX*1), Y8, Y8
-	VFMADD231PD 1792(AX)(CX*1), Y1, Y8
-	VFMADD231PD 768(AX)(CX*1), Y3, Y8
-	VFMADD231PD 2048(AX)(CX*1), Y2, Y8
-	VFMADD231PD 1024(AX)(CX*1), Y4, Y8
+	// entry := d*(later[k].bySelf[i]*covariances[k][i]+later[k].byFactor[i]*r+later[k].byBias[i]*b) + u*later[k].withFactor[i] + v*later[k].withBias[i]
+	VMOVUPD 0(BX)(CX*1), Y7
+	VMULPD 512(AX)(CX*1), Y7, Y7
+	VFMADD231PD 768(AX)(CX*1), Y5, Y7
+	VFMADD231PD 1024(AX)(CX*1), Y6, Y7
+	VMULPD Y7, Y0, Y7
+	VFMADD231PD 1792(AX)(CX*1), Y1, Y7
+	VFMADD231PD 2048(AX)(CX*1), Y2, Y7
 	// next[k][i] = entry
-	VMOVUPD Y8, 0(DX)(CX*1)
+	VMOVUPD Y7, 0(DX)(CX*1)
 	// later[k].c[i] += entry * h
-	VMOVUPD 2304(AX)(CX*1), Y9
-	VFMADD231PD Y5, Y8, Y9
-	VMOVUPD Y9, 2304(AX)(CX*1)
+	VMOVUPD 2304(AX)(CX*1), Y8
+	VFMADD231PD Y3, Y7, Y8
+	VMOVUPD Y8, 2304(AX)(CX*1)
 	// c += entry * later[k].slope[i]
-	VMOVUPD Y7, Y9
-	VFMADD231PD 1536(AX)(CX*1), Y8, Y9
-	VMOVUPD Y9, Y7
+	VMOVUPD Y4, Y8
+	VFMADD231PD 1536(AX)(CX*1), Y7, Y8
+	VMOVUPD Y8, Y4
 	ADDQ $2560, AX
 	ADDQ $256, BX
 	ADDQ $256, DX
 	DECQ DI
 	JNZ later0
 later0_end:
-	// s.variance[i], s.c[i] = own, c
-	VMOVUPD Y6, 256(R8)(CX*1)
-	VMOVUPD Y7, 2304(R8)(CX*1)
+	// s.c[i] = c
+	VMOVUPD Y4, 2304(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes

@@ -39,8 +39,14 @@ func TestLocateAgreesWithLookup(t *testing.T) {
 			var p position
 			ok := Row(slices.Repeat([]float64{1}, Lanes))
 			k.locate(&p, &ok, &a, &x)
+			var scanned position
+			k.scan(&scanned, &a, a.knots, &x)
 			for i, v := range x {
 				want := reference.Locate(v)
+				if low := scanned.low[i]; low < 0 || low > a.lastKnot || !math.IsNaN(v) &&
+					(low != float64(want.Low) || scanned.inverse[i] != want.Slope || scanned.distance[i] != v-knots[want.Low]) {
+					t.Fatalf("%s: a scan puts %v at knot %v with slope %v, want %+v", name, v, low, scanned.inverse[i], want)
+				}
 				mayGiveUp := !(v < math.Inf(1)) || slices.Contains(widths, 1e-8)
 				if p.low[i] < 0 || p.low[i] > a.lastKnot || ok[i] == 0 && !mayGiveUp ||
 					ok[i] != 0 && (p.low[i] != float64(want.Low) || p.inverse[i] != want.Slope) {
@@ -126,8 +132,8 @@ func TestTheTwinsAgree(t *testing.T) {
 				fast.Set(i, &sample)
 				twin.Set(i, &sample)
 			}
-			fast.Step(block)
-			twin.Step(other)
+			fast.Step(block, other)
+			twin.Step(other, nil)
 			for i := range Lanes {
 				var got, want battery.Estimate
 				ok := fast.Result(&got, i)
