@@ -42,7 +42,7 @@ const defaultWindow = 100
 // covariance follows. A window in which they act on neither states nor outputs,
 // such as a rest, leaves them alone; its evidence waits for the next that they act in.
 //
-// An [kalman.Innovation] is the fast filter's: its variance, and so the gate,
+// A [kalman.Innovation] is the fast filter's: its variance, and so the gate,
 // leaves out the uncertainty of the parameters. [Nested.State] includes it.
 type Nested[U any] struct {
 	n, m, nx, np int // the counts of all states, outputs, leading states and parameters
@@ -248,8 +248,9 @@ func (f *Nested[U]) jointCovariance(dst []float64, s *stage) {
 }
 
 // SetState replaces the mean and the covariance, whole or diagonal. Nil keeps
-// that part. It begins a new window, and drops the evidence of the present
-// one: call [Nested.EndWindow] before reading a state that is to be set again.
+// that part, and giving both closes the gate. It begins a new window, and drops
+// the evidence of the present one: call [Nested.EndWindow] before reading a
+// state that is to be set again.
 func (f *Nested[U]) SetState(mean, covariance []float64) error {
 	if err := f.checker.SetState(mean, covariance); err != nil {
 		return fmt.Errorf("multiscale: %w", err)
@@ -262,7 +263,10 @@ func (f *Nested[U]) SetState(mean, covariance []float64) error {
 		f.jointCovariance(f.work.joint, f.now)
 	}
 	f.separate(f.next, f.work.joint)
-	return f.adoptNext()
+	if err := f.adoptNext(); err != nil || mean == nil || covariance == nil {
+		return err
+	}
+	return f.fast.SetState(f.now.mean[:f.nx], f.now.fastError) // both at once close its gate
 }
 
 // adoptNext gives the fast filter its part of f.next, and makes that the present stage.
@@ -270,11 +274,19 @@ func (f *Nested[U]) adoptNext() error {
 	if !kernel.Finite(f.next.mean) || !kernel.Finite(f.next.kept) {
 		return numericsError("the corrected parameters are not finite")
 	}
-	if err := f.fast.SetState(f.next.mean[:f.nx], f.next.fastError); err != nil {
+	if err := f.setFast(f.next); err != nil {
 		return numericsError(err.Error())
 	}
 	f.now, f.next = f.next, f.now
 	return nil
+}
+
+// setFast gives the fast filter its part of s, whose mean is finite, and leaves its gate as it is.
+func (f *Nested[U]) setFast(s *stage) error {
+	if err := f.fast.SetState(nil, s.fastError); err != nil {
+		return err
+	}
+	return f.fast.SetState(s.mean[:f.nx], nil)
 }
 
 const nestedKind = "multiscale.Nested"

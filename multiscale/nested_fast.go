@@ -156,10 +156,10 @@ func (f *Nested[U]) turn() error {
 
 func (f *Nested[U]) restoreFast() {
 	s := f.now
-	if f.fast.SetState(s.mean[:f.nx], s.fastError) != nil { // rounding has left it indefinite
+	if f.setFast(s) != nil { // rounding has left it indefinite
 		factorize(f.work.factor, s.fastError, f.nx)
 		kernel.SymmetricMul(s.fastError, f.work.factor, f.work.factor, f.nx, f.nx)
-		_ = f.fast.SetState(s.mean[:f.nx], s.fastError) // finite and semi-definite
+		_ = f.setFast(s) // finite and semi-definite
 	}
 }
 

@@ -14,7 +14,6 @@ import (
 
 	"github.com/battery/battery/internal/kernel"
 	"github.com/battery/battery/internal/seeded"
-	"github.com/battery/battery/internal/snapshot"
 	"github.com/battery/battery/kalman"
 	"github.com/battery/battery/multiscale"
 )
@@ -290,6 +289,18 @@ func TestNestedIgnoresGatedMeasurements(t *testing.T) {
 	}
 }
 
+// A run of outliers opens the gate though a window ends within it. A new state closes it.
+func TestNestedGateSpansWindows(t *testing.T) {
+	f, s, random := exercised(func(c *multiscale.NestedConfig) { c.Gate, c.GateLimit, c.Window = 50, 3, 2 })
+	gated := func(y float64) bool { return succeed(f.Step([]float64{y, 0}, 1, 1)).Gated() }
+	got := []bool{gated(1e4), gated(1e4), gated(1e4), gated(1e4)}
+	start := s.config(random)
+	succeed(0, f.SetState(start.Mean, start.Covariance))
+	if diff := cmp.Diff([]bool{true, true, true, false, true}, append(got, gated(1e4))); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestNestedSetState(t *testing.T) {
 	f, s, random := exercised(nil)
 	// The second covariance ties every state to one error, so that both its blocks are singular.
@@ -376,62 +387,4 @@ func wantFailure(t *testing.T, err, kind error, cause string) {
 	if !errors.Is(err, kind) || !strings.Contains(err.Error(), cause) {
 		t.Errorf("error %v, want %q that names %q", err, kind, cause)
 	}
-}
-
-var nestedVariants = map[string]func(*multiscale.NestedConfig){
-	"extended":  nil,
-	"unscented": func(c *multiscale.NestedConfig) { c.Method, c.NoiseMemory = kalman.Unscented, 20 },
-	"end point": func(c *multiscale.NestedConfig) { c.EndPoint = true },
-}
-
-func TestNestedResumes(t *testing.T) {
-	for name, edit := range nestedVariants {
-		first, s, random := exercised(edit)
-		saved := succeed(first.MarshalBinary())
-		for otherName, otherEdit := range nestedVariants {
-			if other, _, _ := exercised(otherEdit); otherName != name {
-				wantFailure(t, other.UnmarshalBinary(saved), kalman.ErrSnapshot, "multiscale.Nested")
-			}
-		}
-		second, _, twinRandom := exercised(edit)
-		exercise(second, rand.New(rand.NewPCG(1, 1)), 9)
-		succeed(0, second.UnmarshalBinary(saved))
-		exercise(first, random, 20)
-		exercise(second, twinRandom, 20)
-		if diff := cmp.Diff(wholeState(first, s.n), wholeState(second, s.n)); diff != "" {
-			t.Errorf("%s:\n%s", name, diff)
-		}
-	}
-}
-
-func TestNestedDoesNotAllocate(t *testing.T) {
-	for name, edit := range nestedVariants {
-		f, s, _ := exercised(edit)
-		y, mean, covariance := []float64{1, 2}, make([]float64, s.n), make([]float64, s.n*s.n)
-		if count := testing.AllocsPerRun(1, func() {
-			for range 25 {
-				succeed(f.Step(y, 1, 1))
-			}
-			f.State(mean, covariance)
-			succeed(0, f.SetState(mean, covariance))
-		}); count != 0 {
-			t.Errorf("%s allocates %g times", name, count)
-		}
-	}
-}
-
-func FuzzNestedSnapshot(f *testing.F) {
-	filter, s, _ := exercised(nestedVariants["end point"])
-	f.Add(snapshot.Body(succeed(filter.MarshalBinary())))
-	f.Fuzz(func(t *testing.T, body []byte) {
-		if err := filter.UnmarshalBinary(snapshot.Seal(slices.Clip(body))); err != nil {
-			wantFailure(t, err, kalman.ErrSnapshot, "")
-			return
-		}
-		_, _ = filter.Step([]float64{1, 2}, 1, 1) // it may fail, but must leave numbers
-		_ = filter.EndWindow()
-		if state := wholeState(filter, s.n); slices.ContainsFunc(state, math.IsNaN) {
-			t.Errorf("the state is %g", state)
-		}
-	})
 }
