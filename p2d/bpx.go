@@ -1,6 +1,7 @@
 package p2d
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"fmt"
@@ -158,8 +159,15 @@ func readState(p *Parameters, state *bpxSection, transfer *float64) {
 
 	degradation := state.section("Degradation", optional)
 	for _, key := range []string{"LLI", "LAM: Negative electrode", "LAM: Positive electrode"} {
-		if loss := degradation.number(key, "", optional); loss != 0 {
-			degradation.fail(key, "it is %g, and a degraded state is not supported", loss)
+		losses, keys := degradation, []string{key}
+		if bytes.HasPrefix(degradation.values[key], []byte("{")) { // one for each material
+			losses = degradation.section(key, required)
+			keys = losses.keys()
+		}
+		for _, key := range keys {
+			if loss := losses.number(key, "", optional); loss != 0 {
+				losses.fail(key, "it is %g, and a degraded state is not supported", loss)
+			}
 		}
 	}
 }

@@ -192,9 +192,20 @@ func (s *bpxSection) function(key, field string, need presence, ends tableEnds) 
 	return f
 }
 
-func (s *bpxSection) list(key string) (list []float64) {
-	if json.Unmarshal(s.value(key, "", required), &list) != nil {
+// list reads numbers, which may be in quotes.
+func (s *bpxSection) list(key string) []float64 {
+	var numbers []json.Number
+	if json.Unmarshal(s.value(key, "", required), &numbers) != nil {
 		s.fail(key, "want a list of numbers")
+		return nil
+	}
+	list := make([]float64, len(numbers))
+	for i, number := range numbers {
+		var err error
+		if list[i], err = number.Float64(); err != nil {
+			s.fail(key, "want a list of numbers, found %.24q", number)
+			return nil
+		}
 	}
 	return list
 }

@@ -104,7 +104,8 @@ func TestBPXLayouts(t *testing.T) {
 	}
 
 	p := bpxEdits{
-		"Header/Model":                                                          `"Partial"`,
+		"Header/Model": `"Partial"`,
+		"State/Degradation/LAM: Negative electrode":                             `{"graphite": 0}`,
 		"State/Degradation/LLI":                                                 "0",
 		"/Cell/Density [kg.m-3]":                                                "null",
 		"/Separator/Porosity":                                                   `" 0.5"`,
@@ -143,7 +144,7 @@ func TestBPXBlendOfOne(t *testing.T) {
 func TestBPXTables(t *testing.T) {
 	material := bpxEdits{
 		"/Positive electrode/OCP [V]":              `{"x": [0.8, 0.3, 0.5, 0.5], "y": [3.6, 4.2, 3.8, 4.0]}`,
-		"/Positive electrode/Diffusivity [m2.s-1]": `{"x": [0.4, 0.6], "y": [1e-15, 9e-15]}`,
+		"/Positive electrode/Diffusivity [m2.s-1]": `{"x": ["0.4", 0.6], "y": [1e-15, "9e-15"]}`,
 	}.read(t).Parameters().Positive.Material
 	for x, want := range map[float64]float64{0.2: 4.35, 0.4: 4.05, 0.5: 3.9, 0.9: 3.5} {
 		near(t, "OCP", material.OCP(x), want, 1e-12)
@@ -165,6 +166,8 @@ var malformedBPX = map[string]bpxEdits{
 	`"Swelling": bad format: this`:    {"/User-defined/Swelling": "0.1"},
 	"a degraded state":                {"State/Degradation/LAM: Positive electrode": "0.05"},
 	`"Separator": bad format: the ke`: {"/Separator": ""},
+	`"NMC": bad format: it is 0.05`:   {"State/Degradation/LAM: Positive electrode": `{"NMC": 0.05}`},
+	`numbers, found "1e999"`:          {"/Negative electrode/OCP [V]": `{"x": [0, 1e999], "y": [1, 2]}`},
 	"want an object":                  {"/Cell": "[1]"},
 	`"\x1b[2J": bad format: unknown`:  {"/Cell/\x1b[2J": "1"},
 	`want the key "Thickness [m]"`:    {"/Separator/Thickness [m]": "", "/Separator/thickness [um]": "12"},
