@@ -129,22 +129,22 @@ struct Dense {
   }
 };
 
-// report repeats a pass for 20 ms, checking each result, and prints the mean time of a step.
+// report repeats a pass, checking each result, and prints the time of a step in each.
 template <class Pass>
 void report(const char* name, int steps, Estimate want, Pass pass) {
   using Clock = std::chrono::steady_clock;
-  const auto start = Clock::now();
-  long done = 0;
-  std::chrono::duration<double, std::nano> spent{};
-  for (; spent.count() < 20e6; spent = Clock::now() - start, done += steps) {
+  for (int count = 0; count < 10; count++) {
+    const auto start = Clock::now();
     asm volatile("" : : "r"(&pass) : "memory");  // no pass is hoisted, and no matrix is a constant
     const Estimate got = pass();
+    asm volatile("" : : "r"(&got) : "memory");
+    const std::chrono::duration<double, std::nano> spent = Clock::now() - start;
     if (!(std::abs(got.mean - want.mean) < 1e-11 && std::abs(got.variance / want.variance - 1) < 1e-9)) {
       std::fprintf(stderr, "%s ends at %.12f with variance %.9e\n", name, got.mean, got.variance);
       std::exit(1);
     }
+    std::printf("Benchmark%s %d %.2f ns/op\n", name, steps, spent.count() / steps);
   }
-  std::printf("Benchmark%s %ld %.2f ns/op\n", name, done, spent.count() / done);
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Times the filters beside the unrolled loop, gonum/mat and Eigen, taking turns,
-# and prints the least time of each over ROUNDS (default 25) short runs.
+# and prints the least time of each over ROUNDS (default 25) of ten runs. A run is
+# one pass of the workload, short enough that some escape a busy machine's other work.
 # Needs g++ and Eigen 3.4 (Debian: libeigen3-dev).
 #
 #   internal/bench/eigen/run.sh [ROUNDS]
@@ -20,7 +21,9 @@ trap 'rm -rf "$build"' EXIT
 go test -c -o "$build/go" ..
 
 for _ in $(seq "$rounds"); do
-	"$build/go" -test.run '^$' -test.bench '^Benchmark(Unrolled$|Circuit|Dense50|Estimator$)' -test.benchtime 20ms -test.cpu 1
+	"$build/go" -test.run '^$' -test.bench '^Benchmark(Unrolled$|Circuit)' -test.benchtime 3600x -test.count 10 -test.cpu 1
+	"$build/go" -test.run '^$' -test.bench '^BenchmarkDense50$' -test.benchtime 200x -test.count 10 -test.cpu 1
+	"$build/go" -test.run '^$' -test.bench '^BenchmarkDense50Gonum$' -test.benchtime 20x -test.count 10 -test.cpu 1
 	"$build/eigen"
 done >"$build/times"
 
