@@ -30,8 +30,8 @@ type Config struct {
 	NoiseMemory float64
 
 	// SquareRoot carries a Cholesky factor in place of the covariance. It costs
-	// a few times more, cannot lose definiteness, and holds twice the digits
-	// when a precise measurement meets a vague prior.
+	// about ten times more on a few states, cannot lose definiteness, and holds
+	// twice the digits when a precise measurement meets a vague prior.
 	SquareRoot bool
 	// Iterations is the most linearisations that an extended filter spends on
 	// one update; it stops once the estimate does. Zero means 1, the plain EKF.

@@ -174,6 +174,19 @@ func TestARedundantExactSensorIsLeftOut(t *testing.T) {
 	})
 }
 
+func TestTheInnovationBesideAnErrorIsBlank(t *testing.T) {
+	v, err := plainEKF.make(t, pair, kalman.Config{MeasurementNoise: []float64{1}}).Update([]float64{math.Inf(1)}, nil)
+	wantError(t, err, kalman.ErrData, "y[0]")
+	for i, number := range []float64{v.Predicted(0), v.Residual(0), v.Variance(0), v.SquaredDistance(), v.LogLikelihood()} {
+		if !math.IsNaN(number) {
+			t.Errorf("number %d is %g, want NaN", i, number)
+		}
+	}
+	if v.Gated() || v.Repaired() {
+		t.Error("a flag is set")
+	}
+}
+
 func TestStatePanicsOnAWrongLength(t *testing.T) {
 	eachFilter(t, func(t *testing.T, build maker) {
 		f := build(t, circuit{}, circuitConfig())

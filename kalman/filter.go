@@ -8,6 +8,9 @@ import (
 // Filter estimates the state of a [Model]. A method that returns an error has
 // changed nothing. No method allocates, and none keeps an argument. A filter
 // belongs to one goroutine.
+//
+// The interface will not grow. It asks only for moments, so it also suits a
+// filter whose estimate is not Gaussian, as a [Mixture]'s is not.
 type Filter[U any] interface {
 	// Predict advances the estimate by dt, over which u acted. dt may be zero.
 	Predict(u U, dt float64) error

@@ -8,40 +8,63 @@ import (
 
 // Innovation tells how a measurement compared with its prediction. It is a
 // view of the filter's memory, valid until the next call of Update or Step:
-// read from it what is to be kept. The Innovation beside an error holds nothing,
-// and its methods must not be called.
+// read from it what is to be kept. The zero Innovation, which is the one beside
+// an error, gives NaN for every number and false for every flag.
 type Innovation struct{ evidence *evidence }
 
 // Predicted returns output i as expected before the update, measured or not.
-func (v Innovation) Predicted(i int) float64 { return v.evidence.predicted[i] }
+func (v Innovation) Predicted(i int) float64 {
+	if v.evidence == nil {
+		return math.NaN()
+	}
+	return v.evidence.predicted[i]
+}
 
 // Residual returns measurement i less its prediction, or NaN if it was missing.
-func (v Innovation) Residual(i int) float64 { return v.evidence.residual[i] }
+func (v Innovation) Residual(i int) float64 {
+	if v.evidence == nil {
+		return math.NaN()
+	}
+	return v.evidence.residual[i]
+}
 
 // Variance returns the expected variance of residual i, measurement noise included.
 func (v Innovation) Variance(i int) float64 { return v.Covariance(i, i) }
 
 // Covariance returns the expected covariance of residuals i and j.
 func (v Innovation) Covariance(i, j int) float64 {
+	if v.evidence == nil {
+		return math.NaN()
+	}
 	m := len(v.evidence.residual)
 	return v.evidence.covariance[i*m:][:m][j]
 }
 
 // SquaredDistance returns e' S⁻¹ e over the measured residuals e, the
 // normalised innovation squared. In a consistent filter it averages their count.
-func (v Innovation) SquaredDistance() float64 { return v.evidence.squaredDistance }
+func (v Innovation) SquaredDistance() float64 {
+	if v.evidence == nil {
+		return math.NaN()
+	}
+	return v.evidence.squaredDistance
+}
 
 // LogLikelihood returns the natural logarithm of the measurement's density
 // under the prediction, gated or not; it is 0 if all was missing. The
 // logarithm is taken by this call.
-func (v Innovation) LogLikelihood() float64 { return v.evidence.logLikelihood() }
+func (v Innovation) LogLikelihood() float64 {
+	if v.evidence == nil {
+		return math.NaN()
+	}
+	return v.evidence.logLikelihood()
+}
 
 // Gated reports whether the measurement was ignored as an outlier.
-func (v Innovation) Gated() bool { return v.evidence.gated }
+func (v Innovation) Gated() bool { return v.evidence != nil && v.evidence.gated }
 
 // Repaired reports whether a covariance had to be repaired, in this update or
 // in a prediction since the one before.
-func (v Innovation) Repaired() bool { return v.evidence.repaired }
+func (v Innovation) Repaired() bool { return v.evidence != nil && v.evidence.repaired }
 
 // evidence is what an update learns of a measurement.
 type evidence struct {
