@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/battery/battery"
@@ -50,15 +52,16 @@ func (c referenceCase) simulate(tb testing.TB) (log []truth) {
 // recorded returns PyBaMM's solution as a log, at its own irregular times.
 func (c referenceCase) recorded(tb testing.TB) (log []truth) {
 	var began, last float64
+	cell := c.cell(tb)
+	soc, before := c.start(tb, cell, p2d.SimulatorConfig{}).SOC(), battery.Sample{}
 	for _, row := range c.rows(tb) {
 		if row["step_time_s"] == 0 {
 			began = last
 		}
 		last = began + row["step_time_s"]
-		log = append(log, truth{
-			Sample: battery.Sample{Time: last, Current: row["current_A"], Voltage: row["voltage_V"], Temperature: row["temperature_K"]},
-			anode:  row["anode_potential_sep_V"],
-		})
+		sample := battery.Sample{Time: last, Current: row["current_A"], Voltage: row["voltage_V"], Temperature: row["temperature_K"]}
+		soc -= (before.Current + sample.Current) / 2 * (sample.Time - before.Time) / 3600 / cell.Capacity(0)
+		log, before = append(log, truth{Sample: sample, soc: soc, anode: row["anode_potential_sep_V"]}), sample
 	}
 	return log
 }
@@ -66,23 +69,33 @@ func (c referenceCase) recorded(tb testing.TB) (log []truth) {
 // score is how an observer did, once it had had time to settle.
 type score struct {
 	voltage, anode, surface, soc tally
+	lowAnode                     tally // where the true potential is below 0.3 V
 	socSigmas, anodeSigmas       tally // errors over their deviations
 }
 
 func (s score) String() string {
-	return fmt.Sprintf("largest errors: voltage %.2f mV, anode %.2f mV, surface %.3f %%, SOC %.2f %% (%.1f and %.1f deviations)",
-		1e3*s.voltage.worst, 1e3*s.anode.worst, 100*s.surface.worst, 100*s.soc.worst, s.anodeSigmas.worst, s.socSigmas.worst)
+	return fmt.Sprintf("largest errors: voltage %.2f mV, anode %.2f mV (%.2f below 0.3 V), surface %.3f %%, SOC %.2f %% (%.1f and %.1f deviations)",
+		1e3*s.voltage.worst, 1e3*s.anode.worst, 1e3*s.lowAnode.worst, 100*s.surface.worst, 100*s.soc.worst, s.anodeSigmas.worst, s.socSigmas.worst)
 }
 
-// follow feeds the log to an observer with 1 mV of noise, and scores it from settling seconds after the first row.
-func follow(tb testing.TB, cell *p2d.Cell, config p2d.ObserverConfig, log []truth, settling float64, thermometer bool) (s score) {
+// sensors spoil a true sample.
+type sensors func(*battery.Sample)
+
+// noisy adds 1 mV of noise to the voltage.
+func noisy(seed uint64) sensors {
+	noise := rand.New(rand.NewPCG(seed, 2))
+	return func(s *battery.Sample) { s.Voltage += 1e-3 * noise.NormFloat64() }
+}
+
+// observe feeds the log to an observer, and scores it from settling seconds after the first row.
+func observe(tb testing.TB, cell *p2d.Cell, config p2d.ObserverConfig, log []truth, settling float64, spoil sensors) (s score) {
 	tb.Helper()
-	o, noise, p := newObserver(tb, cell, config), rand.New(rand.NewPCG(1, 2)), cell.Parameters()
+	o, p := newObserver(tb, cell, config), cell.Parameters()
 	var nodes []p2d.Node
 	for _, row := range log {
 		sample := row.Sample
-		if sample.Voltage += 1e-3 * noise.NormFloat64(); !thermometer {
-			sample.Temperature = 0
+		if spoil != nil {
+			spoil(&sample)
 		}
 		estimate, err := o.Update(sample)
 		check(tb, err)
@@ -92,10 +105,10 @@ func follow(tb testing.TB, cell *p2d.Cell, config p2d.ObserverConfig, log []trut
 		anode, std := o.AnodePotential()
 		s.voltage.add(estimate.Voltage - row.Voltage)
 		s.anode.add(anode - row.anode)
-		s.anodeSigmas.add((anode - row.anode) / std)
-		if row.surfaces == nil {
-			continue
+		if row.anode < 0.3 {
+			s.lowAnode.add(anode - row.anode)
 		}
+		s.anodeSigmas.add((anode - row.anode) / std)
 		s.soc.add(estimate.SOC - math.Max(0, math.Min(row.soc, 1)))
 		s.socSigmas.add((estimate.SOC - math.Max(0, math.Min(row.soc, 1))) / estimate.SOCStd)
 		if nodes = o.AppendNodes(nodes[:0]); len(nodes) == len(row.surfaces) {
@@ -109,4 +122,59 @@ func follow(tb testing.TB, cell *p2d.Cell, config p2d.ObserverConfig, log []trut
 		}
 	}
 	return s
+}
+
+// from returns the log from a time on.
+func from(log []truth, time float64) []truth {
+	return log[slices.IndexFunc(log, func(row truth) bool { return row.Time >= time }):]
+}
+
+// TestPaperExperiments repeats those of Oehler et al.: the observer starts late,
+// believing the cell still empty, and the cell is the observer's own model.
+func TestPaperExperiments(t *testing.T) {
+	cases := referenceCases(t)
+	for name, starts := range map[string][]float64{
+		"mj1_quartic_cccv_0.5C": {200}, "mj1_quartic_cccv_1C": {200, 300, 900, 1800}, "mj1_quartic_cccv_2C": {200},
+		"mj1_quartic_pulse_charge": {250, 260, 400},
+	} {
+		c := cases[name]
+		log := c.simulate(t)
+		for i, start := range starts {
+			part := from(log, start)
+			if i > 0 || testing.Short() {
+				part = part[:400]
+			}
+			s := observe(t, c.cell(t), p2d.ObserverConfig{SOCStd: 0.3, ModelError: p2d.ModelError{Noise: 1e-3}}, part, 100, noisy(1))
+			t.Logf("%s from %g s: %v", name, start, s)
+			near(t, name+": voltage error", s.voltage.worst, 0, 5e-3)
+			near(t, name+": surface stoichiometry error", s.surface.worst, 0, 0.005)
+			near(t, name+": anode potential error", s.anode.worst, 0, 2e-3)
+		}
+	}
+}
+
+// TestObservesPyBaMM starts 30 points wrong on solutions that the observer's coarse mesh cannot match.
+func TestObservesPyBaMM(t *testing.T) {
+	for name, c := range referenceCases(t) {
+		if strings.HasPrefix(name, "sei_") {
+			continue
+		}
+		t.Run(name, func(t *testing.T) {
+			cell, log := c.cell(t), c.recorded(t)
+			soc := log[0].soc
+			for _, guess := range []float64{soc - 0.3, soc + 0.3} {
+				if guess < 0 || guess > 1 {
+					continue
+				}
+				s := observe(t, cell, p2d.ObserverConfig{SOC: guess}, log, 300, noisy(1))
+				t.Logf("from %.2f: %v", guess, s)
+				// Where a discharge empties the anode its potential is too steep for a quartic profile on six volumes.
+				if c.Set == "MJ1" || !strings.Contains(name, "discharge") {
+					near(t, "anode potential error", s.anode.worst, 0, 5e-3)
+				}
+				near(t, "anode potential error below 0.3 V", s.lowAnode.worst, 0, 5e-3)
+				near(t, "anode potential error in deviations", s.anodeSigmas.worst, 0, 2)
+			}
+		})
+	}
 }

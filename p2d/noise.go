@@ -89,12 +89,11 @@ func (m *Model) addProcessNoise(q []float64, stride int, current, dt float64) {
 	errors, share := &m.errors, m.wariness*m.wariness
 	m.addSOCVariance(q, stride, share*errors.Counting*errors.Counting*m.throughput(current, dt))
 
-	// The gradient in an electrode's particles settles at -3/4 φ/d with the rate 30 d.
+	// The gradient in an electrode's particles settles with the rate 30 d.
 	for side := range m.solver.electrodes {
 		e := &m.solver.electrodes[side]
 		d, _ := e.table.diffusivity((e.material.Empty + e.material.Full) / 2)
-		charge := [2]float64{m.cell.negativeCharge, m.cell.positiveCharge}[side]
-		std := errors.Polarization * gradientDrive / gradientDecay * current / (3 * 3600 * charge * d)
+		std := errors.Polarization * m.settledGradient(side, current, d)
 		decay := 1 / (1 + gradientDecay*d*dt)
 		variance := share * std * std * (1 - decay*decay)
 		first, end := e.offset+1, e.offset+2*(e.end-e.first)
@@ -108,6 +107,13 @@ func (m *Model) addProcessNoise(q []float64, stride int, current, dt float64) {
 		decay := m.errorDecay(current, dt)
 		m.addErrorVariance(q, stride, share*(1-decay*decay))
 	}
+}
+
+// settledGradient returns the gradient that a steady current (A) into an
+// electrode's particles leads to, with d their diffusivity over the squared radius.
+func (m *Model) settledGradient(side int, current, d float64) float64 {
+	charge := [2]float64{m.cell.negativeCharge, m.cell.positiveCharge}[side]
+	return gradientDrive / gradientDecay * current / (3 * 3600 * charge * d)
 }
 
 // addErrorVariance adds a share of the two error states' whole variance.

@@ -35,21 +35,21 @@ type ObserverConfig struct {
 // It is an extended Kalman filter on a [Model] with its two error states, and
 // its corrections conserve lithium and salt. Updates allocate nothing.
 type Observer struct {
-	model       *Model // whose own state is scratch
+	model       *Model // its state is scratch, and between updates its matrix is the covariance
 	limits      intake.Limits
 	guess       guess
 	temperature float64 // K, at the start
 	isothermal  bool
 
 	belief
-	prior, point, gain []float64 // scratch, an entry a state
+	prior, point, move, gain []float64 // scratch, an entry a state
 }
 
 // belief is all that an Observer has learnt, and all that its snapshot holds.
 type belief struct {
-	cell       state[float64] // solved for the last sample's input
-	errors     [2]float64     // the model's states that follow the cell's
-	covariance []float64
+	cell       state[float64]         // solved for the last sample's input
+	errors     [2]float64             // the model's states that follow the cell's
+	covariance []float64              // the upper triangle, row by row
 	opening    [openingLength]reading // the first since the last restart
 	progress
 }
@@ -91,7 +91,7 @@ func NewObserver(cell *Cell, config ObserverConfig) (*Observer, error) {
 		model: m, limits: limits, guess: guess{config.SOC, cmp.Or(config.SOCStd, defaultSOCStd)},
 		temperature: cmp.Or(config.Temperature, thermal.Initial, thermal.Ambient),
 		isothermal:  config.Isothermal || thermal.HeatCapacity == 0 || thermal.Cooling == 0,
-		belief:      m.newBelief(), prior: make([]float64, n), point: make([]float64, n), gain: make([]float64, n),
+		belief:      m.newBelief(), prior: make([]float64, n), point: make([]float64, n), move: make([]float64, n), gain: make([]float64, n),
 	}
 	if config.SOC == 0 && config.SOCStd == 0 {
 		o.guess = guess{0.5, 0.5}
@@ -106,7 +106,7 @@ func NewObserver(cell *Cell, config ObserverConfig) (*Observer, error) {
 }
 
 func (m *Model) newBelief() belief {
-	return belief{cell: m.solver.newState(), covariance: make([]float64, m.states*m.states)}
+	return belief{cell: m.solver.newState(), covariance: make([]float64, m.states*(m.states+1)/2)}
 }
 
 // Update takes the next sample and returns the estimate at its time. After an
@@ -129,7 +129,6 @@ func (o *Observer) Update(sample battery.Sample) (battery.Estimate, error) {
 	case step.Flags.Has(battery.Gap):
 		f = o.crossGap(r, &next)
 	default:
-		o.model.loadMatrix(o.covariance)
 		f = o.predict(r, &next)
 	}
 	estimate.Voltage = o.model.voltage()
@@ -144,6 +143,7 @@ func (o *Observer) Update(sample battery.Sample) (battery.Estimate, error) {
 		f = notConverged
 	}
 	if f != 0 {
+		o.model.loadTriangle(o.covariance)
 		return battery.Estimate{}, fmt.Errorf("p2d: at %.10g s: %w", sample.Time, o.model.cell.explain(f, &r.drive, step.Dt))
 	}
 	o.commit(next)
@@ -160,7 +160,7 @@ type reading struct {
 }
 
 // sound reports whether the loaded state and its covariance give a finite SOC.
-func (m *Model) sound() bool { return finite(m.soc(m.at.y) + m.socVariance(m.matrix, m.stride)) }
+func (m *Model) sound() bool { return finite(m.soc(m.at.y) + m.socVariance()) }
 
 // drive returns what the model is driven by under an input whose temperature is filled in.
 func (o *Observer) drive(in battery.Input, measured bool) drive {
@@ -187,7 +187,7 @@ func (o *Observer) commit(next progress) {
 	m := o.model
 	o.cell.copyFrom(&m.at)
 	copy(o.errors[:], m.rest)
-	m.storeCovariance(o.covariance)
+	m.storeTriangle(o.covariance)
 	o.progress = next
 }
 
@@ -213,7 +213,7 @@ func (o *Observer) predict(r reading, next *progress) failure {
 // SOC returns the state of charge and its standard deviation, as the last [Observer.Update] did.
 func (o *Observer) SOC() (soc, std float64) {
 	m := o.model
-	variance := larger(m.socVariance(o.covariance, m.states), o.variance())
+	variance := larger(m.socVariance(), o.variance())
 	return clamp(m.soc(o.cell.y), 0, 1), math.Sqrt(variance + m.errors.SOC*m.errors.SOC)
 }
 
@@ -233,14 +233,14 @@ func (o *Observer) anodeVariance() float64 {
 		return 1 // V²: a state that does not solve again tells nothing
 	}
 	gradient := m.anodeGradient()
-	kernel.MatVec(o.gain, o.covariance, gradient)
+	m.multiply(o.gain, gradient)
 	variance := larger(kernel.Dot(o.gain, gradient), 0)
 
 	// Add what the reported deviation of the SOC has beyond the covariance's.
 	clear(o.gain)
 	m.shiftSOC(o.gain, 1)
 	slope := kernel.Dot(o.gain, gradient)
-	return variance + slope*slope*larger(o.variance()-m.socVariance(o.covariance, m.states), 0)
+	return variance + slope*slope*larger(o.variance()-m.socVariance(), 0)
 }
 
 // anodeStd adds the model's error to the variance of an anode potential. The
@@ -250,7 +250,8 @@ func (o *Observer) anodeStd(potential, variance float64) float64 {
 	negative := &m.solver.electrodes[0]
 	mean := m.solver.average(negative, func(k int) float64 { return m.solver.mean(&o.cell, negative, k) })
 	offset, load := m.errors.Offset/3, m.errors.Resistance*(potential-negative.table.potential(mean, 0))
-	return math.Sqrt(variance + offset*offset + load*load)
+	profile := m.profileError(0)
+	return math.Sqrt(variance + offset*offset + load*load + profile*profile)
 }
 
 // Summary returns the estimated state of the cell as a whole, after the last
@@ -272,11 +273,11 @@ func (m *Model) soc(y []float64) float64 {
 	return m.window.soc(mean / s.electrodes[0].thickness)
 }
 
-// socVariance returns the variance of the SOC under the covariance p.
-func (m *Model) socVariance(p []float64, stride int) (variance float64) {
+// socVariance returns the variance of the SOC if the matrix is the covariance.
+func (m *Model) socVariance() (variance float64) {
 	nodes := m.solver.nodes[:m.solver.mesh.Negative]
 	for i := range nodes {
-		row, sum := p[(m.layout.Negative+2*i)*stride+m.layout.Negative:], 0.0
+		row, sum := m.matrix[(m.layout.Negative+2*i)*m.stride+m.layout.Negative:], 0.0
 		for j := range nodes {
 			sum += nodes[j].width * row[2*j]
 		}

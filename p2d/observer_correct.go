@@ -11,6 +11,7 @@ const (
 	gate = 5
 	// maxLinearizations bounds the iterated update.
 	maxLinearizations = 12
+	maxHalvings       = 10
 )
 
 // correct moves the model's state and matrix from the prior to the posterior,
@@ -57,8 +58,7 @@ func (o *Observer) correct(r reading, next *progress) (outlier bool, f failure) 
 			share = 0.5
 		}
 		linear += o.moveTowards(innovation*weight, share, gradient)
-		m.load(o.point)
-		if f := m.advance(&held, 0, trackNothing); f != 0 {
+		if f := o.solvePoint(&held); f != 0 {
 			return false, f
 		}
 		if math.Abs(m.voltage()-linear) < m.errors.Noise/4 {
@@ -92,10 +92,28 @@ func (o *Observer) moveTowards(scale, share float64, gradient []float64) (change
 	}
 	for i, slope := range gradient {
 		move := share * (o.prior[i] + scale*o.gain[i] - o.point[i])
-		o.point[i] += move
+		o.point[i], o.move[i] = o.point[i]+move, move
 		change += slope * move
 	}
 	return change
+}
+
+// solvePoint loads o.point and solves it. If the last move has gone over a
+// cliff of an open-circuit potential, it is halved until the voltage is one that a cell can show.
+func (o *Observer) solvePoint(d *drive) (f failure) {
+	m := o.model
+	wasWild := m.solver.wild(&m.at)
+	for halvings := 0; ; halvings++ {
+		m.load(o.point)
+		if f = m.advance(d, 0, trackNothing); f == 0 && (wasWild || !m.solver.wild(&m.at)) || halvings == maxHalvings {
+			return f
+		}
+		for i := range o.move {
+			o.move[i] /= 2
+			o.point[i] -= o.move[i]
+		}
+		m.solver.forgetGuess(&m.at, d)
+	}
 }
 
 // multiply writes the matrix times x to dst.

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/battery/battery/internal/intake"
-	"github.com/battery/battery/internal/kernel"
 	"github.com/battery/battery/internal/snapshot"
 )
 
@@ -40,9 +39,7 @@ func (o *Observer) MarshalBinary() ([]byte, error) {
 		w.Floats(u.salt, u.current, at.stoichiometry, at.potential, at.drop)
 	}
 	w.Floats(o.errors[:]...)
-	for i, n := 0, o.model.states; i < n; i++ {
-		w.Floats(o.covariance[i*n+i : (i+1)*n]...)
-	}
+	w.Floats(o.covariance...)
 	return w.Finish(), nil
 }
 
@@ -85,13 +82,11 @@ func (o *Observer) UnmarshalBinary(data []byte) error {
 		}
 	}
 	r.Floats(b.errors[:])
-	for i, n := 0, o.model.states; i < n; i++ {
-		r.Floats(b.covariance[i*n+i : (i+1)*n])
-	}
+	r.Floats(b.covariance)
 	if err := r.Close(); err != nil {
 		return err
 	}
-	kernel.Mirror(b.covariance, o.model.states)
+	o.model.loadTriangle(b.covariance)
 	o.belief = b
 	return nil
 }

@@ -7,13 +7,32 @@ import (
 
 // restart forgets all but a guess of the SOC, and leaves the model solved for the drive.
 func (o *Observer) restart(g guess, d drive, next *progress) failure {
+	return o.restartAfter(o.likelyPast(g.soc, d.density), g, d, next)
+}
+
+// idle reports whether a current (A/m²) is too small to tell of the load before it.
+func (m *Model) idle(density float64) bool {
+	return math.Abs(density)*m.cell.parameters.Area < 0.2*m.capacity
+}
+
+// likelyPast is halfway between rest and a long time under the present current.
+// An idle cell may not have rested, and has the doubt of a time at 1C.
+func (o *Observer) likelyPast(soc, density float64) past {
+	m, before := o.model, density
+	if m.idle(density) {
+		before = math.Copysign(m.capacity/m.cell.parameters.Area, 0.05-soc) // a charge, unless there was no room for one
+	}
+	return past{before, longHistory, density / before / 2}
+}
+
+func (o *Observer) restartAfter(before past, g guess, d drive, next *progress) failure {
 	m := o.model
 	d.temperature = cmp.Or(d.temperature, m.at.temperature)
 	if !m.solver.setConditions(d.temperature) {
 		return temperatureOutside
 	}
 	next.adrift, next.anchor, next.astray, next.opened = true, anchor{spread: g.std}, 0, 0
-	m.start(o.prior, m.matrix, m.stride, g, d, true)
+	m.start(o.prior, m.matrix, m.stride, g, d, before)
 	return m.advance(&d, 0, trackNothing)
 }
 
@@ -45,27 +64,37 @@ func (o *Observer) review(r reading) {
 	if o.opened++; o.opened%(openingLength/2) != 0 {
 		return
 	}
-	hindsight := guess{m.soc(o.cell.y), 2*math.Sqrt(larger(m.socVariance(o.covariance, m.states), 0)) + 0.002}
+	hindsight := guess{m.soc(o.cell.y), 2*math.Sqrt(larger(m.socVariance(), 0)) + 0.002}
+	var charge, seconds float64 // C/m², s
 	for _, r := range o.opening[:o.opened] {
-		hindsight.soc += r.density * m.cell.parameters.Area * r.dt / (3600 * m.capacity)
+		charge, seconds = charge+r.density*r.dt, seconds+r.dt
 	}
-	hindsight.soc = clamp(hindsight.soc, 0, 1)
-	next, ok := o.refilter(hindsight, false)
+	hindsight.soc = clamp(hindsight.soc+charge*m.cell.parameters.Area/(3600*m.capacity), 0, 1)
+
+	// A cell that was found under load has likely been under the opening's mean load for long.
+	first := o.opening[0].density
+	before := o.likelyPast(hindsight.soc, first)
+	if seconds > 0 && !m.idle(first) && !m.idle(charge/seconds) {
+		before = past{charge / seconds, 3600, 0.5}
+	}
+	next, ok := o.refilter(before, hindsight, false)
 	next.anchor = anchor{o.spread, o.drift + m.soc(m.at.y) - m.soc(o.cell.y)}
 	if !ok || next.wary {
-		next, ok = o.refilter(o.origin, true)
+		next, ok = o.refilter(o.likelyPast(o.origin.soc, first), o.origin, true)
 	}
 	if ok {
 		o.commit(next)
+	} else {
+		m.loadTriangle(o.covariance)
 	}
 }
 
 // refilter runs the model's state and matrix through the opening, from a guess for its start.
-func (o *Observer) refilter(first guess, wary bool) (next progress, ok bool) {
+func (o *Observer) refilter(before past, first guess, wary bool) (next progress, ok bool) {
 	next = o.progress
 	next.trust = trust{wary: wary}
 	o.model.wariness = next.wariness()
-	f := o.restart(first, o.opening[0].drive, &next)
+	f := o.restartAfter(before, first, o.opening[0].drive, &next)
 	next.adrift = wary // hindsight needs no search
 	for _, r := range o.opening[:o.opened] {
 		if f == 0 {
@@ -84,7 +113,7 @@ func (o *Observer) refilter(first guess, wary bool) (next progress, ok bool) {
 // linearised. The prior keeps its own SOC.
 func (o *Observer) relocate(voltage float64, d drive, next *progress) failure {
 	m := o.model
-	prior := guess{clamp(m.soc(m.at.y), 0, 1), clamp(math.Sqrt(larger(m.socVariance(m.matrix, m.stride), next.variance())), 1e-3, 1)}
+	prior := guess{clamp(m.soc(m.at.y), 0, 1), clamp(math.Sqrt(larger(m.socVariance(), next.variance())), 1e-3, 1)}
 	found := prior.soc
 	for range 3 { // the polarisation, too, changes with the SOC
 		if f := o.restart(guess{found, prior.std}, d, next); f != 0 {

@@ -46,13 +46,35 @@ func (t *trust) wariness() float64 {
 // noise returns the variance of one voltage about the model's, and the number
 // of samples, dt apart, that share one such error and so count as one.
 func (t *trust) noise(m *Model, r reading) (variance, repeats float64) {
-	variance = m.errors.Noise * m.errors.Noise
+	// However good the sensor, a coarse mesh and a linearisation leave some error.
+	least, profile := larger(m.errors.Noise, m.errors.Offset/5), (m.profileError(0)+m.profileError(1))/2
+	variance = least*least + profile*profile
 	if !t.wary {
 		return variance, 1
 	}
 	load := m.errors.Polarization * m.resistiveDrop()
 	most := 2 * m.voltageError(r.voltage, clamp(m.soc(m.at.y), 0, 1)) // more than that is the state's fault
 	return larger(variance+load*load, min(t.power, most*most)), larger(noiseTime/larger(r.dt, 0.01), 1)
+}
+
+// profileError returns how far the quartic profile may put one electrode's
+// potential from that of true diffusion, in V. Its surface jumps with the flux,
+// where a real one takes seconds, and the two agree again once the gradient has settled.
+func (m *Model) profileError(side int) float64 {
+	s, e := m.solver, &m.solver.electrodes[side]
+	var surface, gradient float64
+	for k, at := e.first, e.offset; k < e.end; k, at = k+1, at+2 {
+		surface += s.nodes[k].width * m.at.surfaces[k].stoichiometry
+		gradient += s.nodes[k].width * m.at.y[at+1]
+	}
+	surface, gradient = surface/e.thickness, gradient/e.thickness
+	d, _ := e.table.diffusivity(surface)
+	settled := m.settledGradient(side, m.at.density*m.cell.parameters.Area, d*e.diffusion)
+	if side == 0 {
+		settled = -settled
+	}
+	jump := (settled - gradient) * gradientDecay / (35 * gradientDrive)
+	return math.Abs(e.table.potential(surface, 0) - e.table.potential(surface-jump, 0))
 }
 
 // record takes an innovation and its variance. One spike counts for little.
@@ -134,11 +156,12 @@ func (p *progress) narrow(m *Model, voltage float64) {
 	excluded := func(distance float64) bool {
 		return (soc-distance < 0 || open-c.at(-distance) > band) && (soc+distance > 1 || c.at(distance)-open > band)
 	}
-	// The voltage tells of the surfaces, and how far they lead the means is known only roughly.
+	// The voltage tells of the surfaces, and how far they lead the means is known
+	// only roughly: the less so, the more the model has missed the voltage by.
 	mean := m.window.at(soc)
 	lead := larger(math.Abs((c.surfaces.Negative-mean.Negative)/c.slopes.Negative), math.Abs((c.surfaces.Positive-mean.Positive)/c.slopes.Positive))
 	const step = 0.95
-	least := 1e-5 + 2*m.errors.Polarization*lead
+	least := 1e-5 + min(2*m.errors.Polarization*larger(1, math.Sqrt(p.power)/m.errors.Offset), 1)*lead
 	for spread := step * math.Sqrt(p.variance()); spread > least && excluded(3*spread); spread *= step {
 		p.anchor = anchor{spread: spread}
 	}

@@ -28,7 +28,8 @@ func (m *Model) Start(mean, covariance []float64, soc, socStd float64, in batter
 	if err := in.Validate(); err != nil {
 		return fmt.Errorf("p2d: %w", err)
 	}
-	m.start(mean, covariance, m.states, guess{soc, cmp.Or(socStd, defaultSOCStd)}, m.drive(in), false)
+	d := m.drive(in)
+	m.start(mean, covariance, m.states, guess{soc, cmp.Or(socStd, defaultSOCStd)}, d, past{d.density, longHistory, 0.5})
 	return nil
 }
 
@@ -57,22 +58,28 @@ func (m *Model) atRest(soc, temperature float64) {
 // Before the first sample a current may have flowed for a long or a short time, in s.
 const longHistory, shortHistory = 600, 10
 
+// past is the load that a cell may have been under before its first sample.
+type past struct {
+	density float64 // A/m²
+	seconds float64
+	share   float64 // of its effect that is expected
+}
+
 // start writes the mean and the covariance p of a cell whose past is not known,
-// and loads the mean. That is halfway between rest and a long history under d.
-// If the cell may be unrested, an idle one has the doubt of a history at 1C.
-func (m *Model) start(mean, p []float64, stride int, g guess, d drive, unrested bool) {
+// and loads the mean. The drive d is the present one.
+func (m *Model) start(mean, p []float64, stride int, g guess, d drive, before past) {
 	m.atRest(g.soc, d.temperature)
 	m.store(mean)
 	clear(p[:m.states*stride])
-	past, oneC := d, m.capacity/m.cell.parameters.Area
-	if unrested && math.Abs(d.density) < 0.2*oneC {
-		past.density = math.Copysign(oneC, 0.05-g.soc) // a charge, unless there was no room for one
-	}
-	if past.density != 0 {
-		m.addDoubt(p, stride, m.history(mean, g.soc, &past, shortHistory))
-		long := m.history(mean, g.soc, &past, longHistory)
+	if before.density != 0 {
+		if math.Abs(d.density) < math.Abs(before.density) {
+			d.density = before.density
+		}
+		m.addDoubt(p, stride, m.history(mean, g.soc, &d, shortHistory))
+		d.density = before.density
+		long := m.history(mean, g.soc, &d, before.seconds)
 		m.addDoubt(p, stride, long)
-		kernel.Axpy(mean[:m.core], d.density/past.density/2, long)
+		kernel.Axpy(mean[:m.core], before.share, long)
 	}
 	m.atRest(g.soc, d.temperature)
 	m.load(mean)
@@ -112,7 +119,7 @@ func (m *Model) history(rested []float64, soc float64, d *drive, seconds float64
 // addDoubt adds to p the doubt about how much of a history took place: mostly
 // as a whole, and a little for the salt and each electrode's means and gradients apart.
 func (m *Model) addDoubt(p []float64, stride int, history []float64) {
-	const whole, apart = 0.5 * 0.5, 0.2 * 0.2
+	const whole, apart = 0.5 * 0.5, 0.1 * 0.1
 	part := func(i int) int {
 		switch {
 		case i < m.layout.Negative:

@@ -70,6 +70,35 @@ func (m *Model) storeCovariance(dense []float64) {
 	kernel.Mirror(dense, m.states)
 }
 
+// loadTriangle makes the matrix the symmetric one with this upper triangle.
+func (m *Model) loadTriangle(upper []float64) {
+	clear(m.matrix)
+	for i := range m.states {
+		upper = upper[copy(m.matrix[i*m.stride:][i:m.states], upper):]
+	}
+	m.mirror()
+}
+
+// storeTriangle saves the matrix's upper triangle, and leaves the matrix as loadTriangle would.
+func (m *Model) storeTriangle(upper []float64) {
+	for i := range m.states {
+		upper = upper[copy(upper, m.matrix[i*m.stride:][i:m.states]):]
+	}
+	m.mirror()
+}
+
+func (m *Model) mirror() {
+	if m.stride == m.states {
+		kernel.Mirror(m.matrix[:m.states*m.states], m.states)
+		return
+	}
+	for i := range m.states {
+		for j := range i {
+			m.matrix[i*m.stride+j] = m.matrix[j*m.stride+i]
+		}
+	}
+}
+
 // replay applies the recorded step to the matrix.
 func (m *Model) replay() {
 	if m.track == trackNothing {
