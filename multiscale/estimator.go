@@ -14,7 +14,10 @@ const (
 	outlierDistance  = 5         // deviations
 	windowThroughput = 0.03      // capacities
 	restRate         = 1.0 / 200 // C
-	surpriseTime     = 60        // s
+	// settlingTime is how long a pause counts as part of the load, in s. The
+	// relaxation tells how much of the last voltages was polarisation.
+	settlingTime = 60
+	surpriseTime = 60 // s
 )
 
 // Estimator tracks the SOC, capacity and resistance of one cell from its
@@ -52,11 +55,12 @@ const (
 
 // progress is what an estimator remembers beside its filters.
 type progress struct {
-	clock   intake.Clock
-	phase   phase
-	soc     float64 // the last estimate, not clipped
-	current float64 // A, the last sample's
-	moved   float64 // capacities that have flowed in the nested filter's window
+	clock    intake.Clock
+	phase    phase
+	soc      float64 // the last estimate, not clipped
+	current  float64 // A, the last sample's
+	moved    float64 // capacities that have flowed in the nested filter's window
+	settling float64 // s until a rest begins, if no load comes
 	// surprise is the recent mean of the squared residual over its expected value.
 	surprise float64
 }
@@ -146,10 +150,13 @@ func (e *Estimator) filter(p phase) kalman.Filter[battery.Input] {
 // correct is one step of the filter of phase p.
 func (e *Estimator) correct(estimate *battery.Estimate, p phase, voltage float64, in battery.Input, dt float64) error {
 	rate := math.Abs(in.Current) / e.model.nominal
-	moved := e.moved + rate*dt/3600
+	moved, settling := e.moved+rate*dt/3600, max(0, e.settling-dt)
+	if rate >= restRate {
+		settling = settlingTime
+	}
 	if e.nested != nil {
 		// A rest ends the window that led to it, and then leaves the parameters alone.
-		e.nested.resting, e.nested.due = rate < restRate, rate < restRate || moved >= windowThroughput
+		e.nested.resting, e.nested.due = settling == 0, settling == 0 || moved >= windowThroughput
 	}
 	filter := e.filter(p)
 	e.voltage[0] = voltage
@@ -157,7 +164,7 @@ func (e *Estimator) correct(estimate *battery.Estimate, p phase, voltage float64
 	if err != nil {
 		return err
 	}
-	if e.phase, e.moved = p, moved; e.nested == nil || e.nested.now.updates == 0 {
+	if e.phase, e.moved, e.settling = p, moved, settling; e.nested == nil || e.nested.now.updates == 0 {
 		e.moved = 0
 	}
 	filter.State(e.mean, e.variance)

@@ -51,7 +51,8 @@ type EstimatorConfig struct {
 	Method kalman.Method
 	// Window is the most samples between two corrections of a NestedFilter's
 	// parameters; 0 means 100. A window also ends once 3 % of the capacity has
-	// flowed, and when a rest begins.
+	// flowed, and when the current has stayed under C/200 for a minute. The
+	// parameters then stay as they are until it rises again.
 	Window int
 
 	// SOC and SOCStd are a guess of the first sample's SOC, and its deviation.

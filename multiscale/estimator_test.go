@@ -123,7 +123,7 @@ func TestEstimatorHoldsStillAtRest(t *testing.T) {
 		all[2], all[3] = e.Resistance()
 		return all
 	}
-	rest := 1 + slices.IndexFunc(log, func(s battery.Sample) bool { return s.Time > 650 })
+	rest := 1 + slices.IndexFunc(log, func(s battery.Sample) bool { return s.Time >= 650+60 }) // after a minute to settle
 	track(e, log[:rest])
 	before := parameters()
 	track(e, log[rest:])
@@ -253,7 +253,7 @@ func TestEstimatorFrozenSnapshots(t *testing.T) {
 	}{
 		{multiscale.NestedFilter, 0, "1.28000 ± 0.32000 Ah, resistance 1.2000"},
 		{multiscale.NestedFilter, 1, "1.28000 ± 0.32000 Ah, resistance 1.1289"},
-		{multiscale.NestedFilter, 120, "1.60345 ± 0.01486 Ah, resistance 0.9956"},
+		{multiscale.NestedFilter, 120, "1.61157 ± 0.01401 Ah, resistance 1.0012"},
 		{multiscale.DualFilter, 120, "1.60432 ± 0.01254 Ah, resistance 1.0037"},
 		{multiscale.JointFilter, 120, "1.60433 ± 0.01259 Ah, resistance 1.0037"},
 	} {
