@@ -128,7 +128,7 @@ var remedies = strings.NewReplacer(
 	"logfile: ", "",
 	"set the sign", "set -sign",
 	"set the time unit", "set -time-unit",
-	"a longer look-ahead", "a longer -lookahead",
+	", or a longer look-ahead", "",
 	"choose one", "choose one with -sheet",
 	"give its name", "give its name (see -help)",
 	"columns by number", "columns by number (see -help)",
