@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/battery/battery"
 )
 
@@ -142,6 +144,7 @@ func (r *response) countRun(start, end int, level float64) {
 			sustained = sustained && (v[i+1]-v[i])*change >= 0
 		}
 		switch grade = slight; {
+		case math.Abs(level) <= r.currentNoise: // a sensor's offset
 		case sustained && size >= 0.03 && reach > 0:
 			grade = sure
 		case sustained && size >= 0.005 && end-start >= 4:
@@ -210,7 +213,36 @@ func (r *response) verdict() verdict {
 	default:
 		stronger.strength = slight
 	}
+	if stronger.strength <= slight {
+		if swings := r.swingVerdict(); swings.strength > none {
+			return swings
+		}
+	}
 	return stronger
+}
+
+// swingVerdict correlates the changes of current and voltage over several rows.
+// It serves a load that never holds still, seen through a smoothed voltage.
+func (r *response) swingVerdict() verdict {
+	const span, fewest = 16, 12 // rows, and changes
+	var changes [2][]float64
+	p := r.points
+	for k := span; k < len(p); k += max(span/4, len(p)/2000) {
+		from, to := p[k-span], p[k]
+		di, dv := to.current-from.current, to.voltage-from.voltage
+		// Under a fixed resistance or power it is the current that follows the voltage.
+		if to.time-from.time <= r.gap && math.Abs(dv*from.current) < 0.3*math.Abs(di*from.voltage) {
+			changes[0], changes[1] = append(changes[0], di), append(changes[1], dv)
+		}
+	}
+	n := float64(len(changes[0]))
+	if n < fewest {
+		return verdict{}
+	}
+	if c := stat.Correlation(changes[0], changes[1], nil); math.Abs(c) >= 0.3 && math.Abs(c)*math.Sqrt(n) >= 3 {
+		return verdict{direction(math.Copysign(1, -c)), slight}
+	}
+	return verdict{}
 }
 
 func (r *response) stepVerdict() verdict {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
@@ -12,7 +13,10 @@ import (
 	"github.com/battery/battery/cycler/logfile"
 )
 
-const undeclared = "t (s),I (A),U (V)"
+const (
+	undeclared   = "t (s),I (A),U (V)"
+	degradations = 10
+)
 
 // simulate returns rows 10 s apart from a 2 Ah cell with a resistance and one
 // RC pair, which starts polarised by relaxing volts.
@@ -57,10 +61,10 @@ func TestSignOfSimulatedLogs(t *testing.T) {
 		"rest":               {simulate(300, 0, steady(0)), false, false},
 		"rest after a drain": {simulate(300, 0.5, steady(0)), false, false},
 	} {
-		for _, degraded := range []bool{false, true} {
-			want := append([]battery.Sample(nil), c.samples...)
+		for seed := range uint64(degradations) {
+			want, degraded := slices.Clone(c.samples), seed > 0
 			if degraded {
-				degrade(random, want)
+				degrade(rand.New(rand.NewPCG(seed, 2)), want)
 			}
 			check := func(header string, sign float64, note string) {
 				log, err := logfile.ReadAll(table3(header, sign, want), logfile.Config{})

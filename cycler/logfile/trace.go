@@ -82,7 +82,7 @@ func noise(n int, value func(int) float64) float64 {
 }
 
 // dropSpikes removes each row where one of current and voltage leaps out and
-// back while the other stays. If both leap, it is a pulse.
+// back while the other keeps its course. If both leap, it is a pulse.
 func (t *trace) dropSpikes() {
 	leaps := func(before, at, after, noise float64) bool {
 		up, down := at-before, at-after
@@ -95,7 +95,7 @@ func (t *trace) dropSpikes() {
 		inCurrent := leaps(before.current, at.current, after.current, currentNoise)
 		inVoltage := leaps(before.voltage, at.voltage, after.voltage, t.voltageNoise)
 		if inVoltage && math.Abs(at.current-before.current) <= currentNoise && math.Abs(at.current-after.current) <= currentNoise ||
-			inCurrent && math.Abs(at.voltage-before.voltage) <= t.voltageNoise && math.Abs(at.voltage-after.voltage) <= t.voltageNoise {
+			inCurrent && math.Abs(at.voltage-(before.voltage+after.voltage)/2) <= t.voltageNoise+math.Abs(after.voltage-before.voltage)/4 {
 			continue
 		}
 		p[kept] = *at
