@@ -79,6 +79,9 @@ func (c *clock) plan(b *batch) {
 	}
 	c.tick = resolution(b.records)
 	if c.elapsed == nil {
+		if 2*(wallRises+wallFalls+1) < len(b.records) {
+			c.notes.once("%s is too coarse for the rows, so most share their time with another; kept it", quote(c.wall.name))
+		}
 		return
 	}
 	if c.wall != nil && wallRises > 0 && wallFalls == 0 && (falls > 0 || c.elapsed.Has(label.Step)) {
@@ -190,9 +193,11 @@ func (c *clock) fromElapsed(r *record) float64 {
 		if c.started && t < c.time && c.passedMidnight(r) {
 			c.offset += secondsPerDay
 			c.notes.add(r.at, "time goes backwards by nearly a day; took it for a time of day passing midnight")
-			return r.elapsed + c.offset
+		} else if c.started && t < c.time && c.passedHour(r) {
+			c.offset += 3600
+			c.notes.add(r.at, "time goes backwards by nearly an hour; took it for minutes and seconds whose hours a spreadsheet has cut")
 		}
-		return t
+		return r.elapsed + c.offset
 	}
 	if !c.restarts && c.started && t < c.time-jitter && r.wall >= c.previous.wall {
 		c.origin = c.previous.wall - c.time
@@ -225,6 +230,12 @@ func (c *clock) passedMidnight(r *record) bool {
 		usual = secondsPerDay / 2
 	}
 	return r.elapsed+secondsPerDay-c.previous.elapsed <= usual
+}
+
+// passedHour reports whether a clock that stays below an hour fell by one, less an ordinary step.
+func (c *clock) passedHour(r *record) bool {
+	return c.elapsed.style == duration && !c.elapsed.Has(label.Total|label.Step) && c.previous.elapsed < 3600 &&
+		r.elapsed+3600-c.previous.elapsed <= min(2*c.longest, 600)
 }
 
 // admit deals with the first time, and with one that does not advance.

@@ -3,6 +3,7 @@ package logfile
 import (
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/battery/battery/cycler/logfile/internal/field"
 	"github.com/battery/battery/cycler/logfile/internal/label"
@@ -16,7 +17,10 @@ type column struct {
 	name   string
 	mark   byte // decimal
 	forced bool // the unit is the caller's
+
 	style  timeStyle
+	parts  []int // the index of each of clockParts, or -1, if the time is spread over them
+	packed bool  // as hhmmss
 }
 
 // number returns the value of a cell in the column's unit.
@@ -48,7 +52,7 @@ func (c *column) force(choice Column) {
 // takeUnitFromCells finds a unit written beside the numbers, or in a column of its own after them.
 func (c *column) takeUnitFromCells(h *header, rows []*table.Row) {
 	next := c.index + 1
-	hasUnitColumn := next < len(h.labels) && (h.labels[next].Key == "units" || h.labels[next].Key == "unit")
+	hasUnitColumn := next < len(h.labels) && isUnitKey(h.labels[next].Key)
 	for _, row := range rows {
 		if c.Unit.Known() {
 			return
@@ -65,6 +69,8 @@ func (c *column) takeUnitFromCells(h *header, rows []*table.Row) {
 		}
 	}
 }
+
+func isUnitKey(key string) bool { return strings.HasSuffix(strings.TrimSuffix(key, "s"), "unit") }
 
 // values returns the numbers that the column has in rows.
 func (c *column) values(rows []*table.Row) []float64 {

@@ -13,7 +13,7 @@
 //
 // There is no format to choose. The reader finds the header below any preamble,
 // and the columns by the meaning and unit of their names. It takes delimited or
-// aligned text in any usual encoding and locale, and JSON objects, plain or
+// aligned text in any usual encoding and locale, and JSON by row or column, plain or
 // compressed with gzip or bzip2. For Excel workbooks, also import
 // [github.com/battery/battery/cycler/logfile/xlsx]. A [Reader] streams a
 // log of any length in constant memory.

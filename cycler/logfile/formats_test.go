@@ -181,7 +181,7 @@ func measuredLogs(t *testing.T, visit func(path string, samples []battery.Sample
 
 func TestMeasuredCellsKeepTheirSign(t *testing.T) {
 	measuredLogs(t, func(path string, want []battery.Sample) {
-		log, err := logfile.ReadFile(path, logfile.Config{})
+		log, err := logfile.ReadFile(path, logfile.Config{Lookahead: 50_000}) // as a Reader does
 		if err != nil {
 			t.Error(err)
 			return

@@ -181,19 +181,22 @@ func (h *header) recognized(role label.Role, config *Config) []*column {
 			taken = append(taken, h.find(name))
 		}
 	}
-	// A lone T is the time if nothing else is.
-	loneT := -1
+	// A lone T or s is the time if nothing else is.
+	loneT, loneS := -1, -1
 	if config.Time.Name == "" && !slices.ContainsFunc(h.labels, func(l label.Label) bool { return l.Role == label.Time }) {
-		loneT = slices.Index(h.names, "T")
+		loneT, loneS = slices.Index(h.names, "T"), slices.Index(h.names, "s")
 	}
 	var list []*column
 	for i, l := range h.labels {
 		if i == loneT && !l.Unit.Known() {
 			l.Role = label.Time
 		}
+		if i == loneS && loneT < 0 {
+			l = label.Label{Role: label.Time, Unit: label.Second}
+		}
 		if l.Role == role && !slices.Contains(taken, i) {
 			c := h.column(i)
-			c.Role = role
+			c.Label = l
 			list = append(list, c)
 		}
 	}

@@ -32,6 +32,9 @@ type layout struct {
 	cells        int  // the fewest that a whole row has
 	numericFirst bool // the first column holds numbers
 	numericLast  bool
+
+	leastDecimals int // of the last column, if it is read
+	fixedDecimals bool
 }
 
 // newLayout works out a table from its header and its first rows. If it cannot,
@@ -50,8 +53,13 @@ func newLayout(h *header, preview []*table.Row, separator table.Separator, confi
 	if cause := l.measureRows(rows); cause != "" {
 		return nil, rows[0].Line, cause
 	}
+	if cause := l.findMixture(rows, times); cause != "" {
+		return nil, rows[0].Line, cause
+	}
 	if config.Time.Name != "" {
 		times = append(times, h.recognized(label.Time, config)...)
+	} else {
+		times = l.joinClockParts(times, rows)
 	}
 	temperatures := slices.Concat(h.candidates(label.Temperature, config), l.auxiliaryTemperatures(rows, config))
 	all := slices.Concat(times, currents, voltages, temperatures)
@@ -74,8 +82,9 @@ func newLayout(h *header, preview []*table.Row, separator table.Separator, confi
 	l.temperatures = shortlistTemperatures(temperatures, rows)
 	if config.Sign == AutoSign && l.charging == nil {
 		l.modes = h.candidates(label.Mode, config)
-		l.modes = slices.DeleteFunc(l.modes, func(c *column) bool { return isValue(rows[0].Cell(c.index)) })
+		l.modes = slices.DeleteFunc(l.modes, func(c *column) bool { return isValue(rows[0].Cell(c.index)) && !c.isFlag() })
 	}
+	l.measureEnding(rows)
 	return l, 0, ""
 }
 
@@ -181,8 +190,9 @@ func (l *layout) choose(candidates []*column, rows []*table.Row, isLive func(flo
 		live = candidates
 	}
 	best := live[0]
+	const rivalry = 25 // in rank, unless the name is plain
 	switch {
-	case len(live) > 1 && live[1].Rank == best.Rank:
+	case len(live) > 1 && (live[1].Rank == best.Rank || best.Rank < 0 && live[1].Rank > best.Rank-rivalry):
 		l.remark("took %s and not %s for the %s", quote(best.name), quote(live[1].name), best.Role)
 	case best != candidates[0]:
 		l.remark("took %s for the %s, as %s holds nothing", quote(best.name), best.Role, quote(candidates[0].name))
@@ -199,9 +209,18 @@ func (l *layout) chooseCurrent(candidates []*column, rows []*table.Row) {
 		return slices.IndexFunc(candidates, func(c *column) bool { return c.Traits&directed == direction })
 	}
 	in, out := only(label.Charge), only(label.Discharge)
+	keyed := func(key string) int {
+		return slices.IndexFunc(candidates, func(c *column) bool { return c.Key == key })
+	}
+	if in < 0 && out < 0 && keyed("current") < 0 {
+		in, out = keyed("currentin"), keyed("currentout")
+	}
 	const handicap = 20 // in rank, for naming a direction
 	if in < 0 || out < 0 || candidates[0].Rank > candidates[in].Rank+handicap || candidates[in].Unit != candidates[out].Unit {
 		l.current = l.choose(candidates, rows, func(float64) bool { return true })
+		if l.format.direction == 0 && l.current.Traits&directed == label.Discharge {
+			l.format.direction = discharges
+		}
 		return
 	}
 	l.current, l.charging = candidates[out], candidates[in]

@@ -92,7 +92,9 @@ func newReader(in io.Reader, config Config, prefix string) (*Reader, error) {
 	if err := r.open(in, &config); err != nil {
 		return nil, fmt.Errorf("%s: %w", prefix, err)
 	}
-	r.advance()
+	for len(r.samples) == 0 && r.err == nil {
+		r.advance()
+	}
 	switch {
 	case len(r.samples) > 0:
 		return r, nil
@@ -169,6 +171,7 @@ func (r *Reader) Columns() Columns {
 func (r *Reader) advance() {
 	b := &r.batch
 	stopped := r.scanner.fill(b, r.scanner.config.Lookahead)
+	r.scaler.dropPlaceholders(b)
 	r.samples, r.next = slices.Grow(r.samples[:0], len(b.records)), 0
 	var timeErr, scaleErr, signErr error
 	if len(b.records) > 0 {

@@ -135,6 +135,8 @@ func TestRepairsAreNoted(t *testing.T) {
 		{"-0.0005,0,3.7,25", "line 3: time goes backwards by 0.0005 s", []battery.Sample{first}},
 		{"5,NaN,3.7,25\n6,,3.7,25", "line 3: no current; skipped the row (and 1 more", nil},
 		{",-1,3.7,25", "line 3: no time", nil},
+		{"5,65535,3.7,25", "line 3: took the current 65535 for a placeholder", nil},
+		{"5,-2000,3.7,25", "line 3: 2000 A is more than most cells give", []battery.Sample{{Time: 5, Current: 2000, Voltage: 3.7, Temperature: 298.15}}},
 		{"5,1e999,3.7,25", `line 3: cannot read "1e999"`, nil},
 		{"oops \x1b[2J", `line 3: not a data row; skipped "oops \x1b[2J"`, nil},
 	} {
@@ -145,6 +147,35 @@ func TestRepairsAreNoted(t *testing.T) {
 		if !strings.Contains(notesOf(log), c.note) {
 			t.Errorf("%s: no %q in %q", c.row, c.note, log.Notes)
 		}
+	}
+}
+
+func TestLastLineWithNoEnd(t *testing.T) {
+	fixed := bdf + "\n" + render("<<t>>,0,3.700\n", pulses())
+	for _, c := range []struct {
+		text, note string
+		rows       int
+	}{
+		{fixed + "960,0,3.700", "", 17},
+		{fixed + "960,0,3.", `line 18: too few digits in "3."`, 16},
+		{fixed + "960,0", "line 18: too few fields", 16},
+		{write(bdf, bdfRow) + "960,0,3", `line 18: "3" may be cut off`, 17},
+	} {
+		log := read(t, c.text, logfile.Config{})
+		if notes := notesOf(log); len(log.Samples) != c.rows || !strings.Contains(notes, c.note) || c.note == "" && notes != "" {
+			t.Errorf("%d rows and %q, want %d and %q", len(log.Samples), notes, c.rows, c.note)
+		}
+	}
+}
+
+func TestJSONByColumn(t *testing.T) {
+	list := func(item string) string { return strings.TrimSuffix(render(item+",", pulses()), ",") }
+	for _, text := range []string{
+		`{"Time [s]": [` + list("<<t>>") + `], "Current [A]": [` + list("<<i>>") + "],\n" + `"Voltage [V]": [` + list("<<v>>") + "]}\n",
+		`{"time":{` + list(`"0":"<<@2006-01-02T15:04:05>>"`) + `},"I":{` + list(`"<<n>>":<<i>>`) + `},"U":{` + list(`"<<n>>":<<v>>`) + "}}",
+		render(`{"cells": [1.8, 1.9], "t": <<t>>, "i": <<i>>, "v": <<v>>}`+"\n", pulses()), // by row after all
+	} {
+		checkPulses(t, read(t, text, logfile.Config{}), false)
 	}
 }
 
@@ -180,6 +211,10 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		{write("Date,Current,Voltage", "2025-02-<<28|30|28>> <<clock>>,<<i>>,<<v>>"), battery.ErrFormat, "line 12: bad format: 2025/2/30 is not a date"},
 		{"time,current,voltage\n0,2,3.7\n1,2,3.7\n", battery.ErrFormat, "tells the current sign"},
 		{"Time (h),Current / A,Voltage\n1e308,0,3.7\n", battery.ErrData, "out of range"},
+		{write("time,cell_id,current,voltage", "<<t>>,A,<<i>>,<<v>>\n<<t>>,B,0,3.7"), battery.ErrFormat, `take turns, as "cell_id" shows`},
+		{write("Date,Current,Voltage", "<<@2006-01-02>>,<<i>>,<<v>>"), battery.ErrFormat, "no column the time of day"},
+		{`{"time":[0,1,2],"current":[0,1],"voltage":[3.7,3.6,NaN]}`, battery.ErrFormat, "lists of values that differ"},
+		{write("", "time=<<unix>> voltage=<<v>> current=<<i>>"), battery.ErrFormat, "no row has numbers"},
 		{pack(whole)[:90], battery.ErrFormat, "damaged or cut short"},
 	} {
 		_, err := logfile.ReadAll(strings.NewReader(c.text), logfile.Config{})

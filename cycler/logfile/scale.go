@@ -1,6 +1,7 @@
 package logfile
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -22,8 +23,8 @@ type scaler struct {
 	current, voltage *column
 	notes            *notebook
 
-	typicalVoltage float64 // as written; 0 until one is seen
-	inMillivolts   bool    // and did not say so
+	typicalVoltage float64    // as written; 0 until one is seen
+	likeVoltage    label.Unit // of current, with the prefix that the voltage has and does not give
 }
 
 // apply sets the voltage of each sample, and its current with the file's sign.
@@ -41,6 +42,7 @@ func (s *scaler) apply(samples []battery.Sample, records []record) (good int, er
 	if s.typicalVoltage != 0 {
 		volts = s.voltage.Unit
 	}
+	oneCell := s.oneCell()
 	for i := range samples {
 		r := &records[i]
 		if ratio := r.voltage / s.typicalVoltage; (ratio > 3 || ratio < 0) && slices.Contains(placeholders, r.voltage) && math.Abs(r.voltage-s.typicalVoltage) > 3 {
@@ -51,8 +53,43 @@ func (s *scaler) apply(samples []battery.Sample, records []record) (good int, er
 		if math.IsInf(samples[i].Current, 0) || math.IsInf(samples[i].Voltage, 0) {
 			return i, s.notes.errorAt(r.at, battery.ErrData, "the current or voltage is out of range")
 		}
+		if oneCell && math.Abs(samples[i].Current) > 2*maxCellAmperes {
+			s.notes.add(r.at, "%g A is more than most cells give; kept the unit of %s", math.Abs(samples[i].Current), quote(s.current.name))
+		}
 	}
 	return len(samples), nil
+}
+
+func (s *scaler) oneCell() bool {
+	return s.typicalVoltage != 0 && s.voltage.Unit.ToSI(s.typicalVoltage) < maxCellVolts
+}
+
+// dropPlaceholders removes the rows whose current is a placeholder far beyond every other current.
+func (s *scaler) dropPlaceholders(b *batch) {
+	const least, factor = 999, 10 // as written
+	peak, found := 0.0, false
+	isPlaceholder := func(r *record) bool { return math.Abs(r.current) >= least && slices.Contains(placeholders, r.current) }
+	for i := range b.records {
+		switch r := &b.records[i]; {
+		case math.Abs(r.current) <= peak:
+		case isPlaceholder(r):
+			found = true
+		default:
+			peak = math.Abs(r.current)
+		}
+	}
+	if !found {
+		return
+	}
+	b.drop(func(r *record) bool {
+		const usual = 20 // A; a pulse of 9999 mA may be real
+		size := math.Abs(r.current)
+		if !isPlaceholder(r) || size < factor*peak || cmp.Or(s.current.Unit, label.Milliampere).ToSI(size) < usual {
+			return false
+		}
+		s.notes.add(r.at, "took the current %g for a placeholder; skipped the row", r.current)
+		return true
+	})
 }
 
 func (s *scaler) settleVoltage(records []record) {
@@ -68,8 +105,11 @@ func (s *scaler) settleVoltage(records []record) {
 	c := s.voltage
 	s.typicalVoltage = typical
 	switch {
+	case !c.Unit.Known() && typical > 1e6:
+		c.Unit, s.likeVoltage = label.Microvolt, label.Microampere
+		s.notes.once("%s gives no unit; took values such as %.0f for microvolts", quote(c.name), typical)
 	case !c.Unit.Known() && typical > maxVolts:
-		c.Unit, s.inMillivolts = label.Millivolt, true
+		c.Unit, s.likeVoltage = label.Millivolt, label.Milliampere
 		s.notes.once("%s gives no unit; took values such as %g for millivolts", quote(c.name), typical)
 	case !c.Unit.Known():
 		c.Unit = label.Volt
@@ -89,10 +129,12 @@ func (s *scaler) settleCurrent(records []record) {
 			peak, whole = max(peak, size), whole && size == math.Floor(size)
 		}
 	}
-	oneCell := s.typicalVoltage != 0 && s.voltage.Unit.ToSI(s.typicalVoltage) < maxCellVolts
 	switch {
 	case peak == 0:
-	case s.inMillivolts && whole && peak >= 10 || oneCell && peak > maxCellAmperes:
+	case s.likeVoltage == label.Microampere && whole && peak >= 1000:
+		c.Unit = label.Microampere
+		s.notes.once("%s gives no unit; took values up to %.0f for microamperes", quote(c.name), peak)
+	case s.likeVoltage.Known() && whole && peak >= 10 || s.oneCell() && peak > maxCellAmperes:
 		c.Unit = label.Milliampere
 		s.notes.once("%s gives no unit; took values up to %g for milliamperes", quote(c.name), peak)
 	default:

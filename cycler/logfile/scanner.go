@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/battery/battery"
@@ -36,6 +37,25 @@ func (b *batch) reverse() {
 	slices.Reverse(b.records)
 	for _, values := range b.temperatures {
 		slices.Reverse(values)
+	}
+}
+
+// drop removes the records for which unwanted is true.
+func (b *batch) drop(unwanted func(*record) bool) {
+	kept := 0
+	for i := range b.records {
+		if unwanted(&b.records[i]) {
+			continue
+		}
+		b.records[kept] = b.records[i]
+		for _, values := range b.temperatures {
+			values[kept] = values[i]
+		}
+		kept++
+	}
+	b.records = b.records[:kept]
+	for k := range b.temperatures {
+		b.temperatures[k] = b.temperatures[k][:kept]
 	}
 }
 
@@ -93,8 +113,7 @@ func (s *scanner) take(b *batch, row *table.Row) error {
 		return nil
 	case s.numericFirst && isProse(row.Cells[0]):
 		return s.skipText(row, at)
-	case row.Unended && len(row.Cells) < s.fewest && countValues(row) > 0:
-		s.notes.add(at, "too few fields (%d of %d) in a last line with no end; dropped it as cut off", len(row.Cells), s.fewest)
+	case row.Unended && s.cutOff(row, at):
 		return nil
 	}
 	r := record{at: at, voltage: math.NaN()}
@@ -158,7 +177,7 @@ func isProse(cell []byte) bool {
 func (s *scanner) readClocks(r *record, row *table.Row) (hasTime bool) {
 	r.elapsed, r.wall = math.NaN(), math.NaN()
 	if s.wall != nil {
-		stamp, ok := s.wall.time(row.Cell(s.wall.index))
+		stamp, ok := s.wall.time(s.wall.cell(row))
 		if ok && s.date != nil {
 			var day field.Stamp
 			day, ok = s.date.time(row.Cell(s.date.index))
@@ -174,7 +193,7 @@ func (s *scanner) readClocks(r *record, row *table.Row) (hasTime bool) {
 		r.elapsed, hasTime = c.number(row.Cell(c.index))
 	default:
 		var stamp field.Stamp
-		stamp, hasTime = c.time(row.Cell(c.index))
+		stamp, hasTime = c.time(c.cell(row))
 		r.elapsed = stamp.Seconds
 	}
 	return hasTime
@@ -190,6 +209,11 @@ func (s *scanner) readCurrent(row *table.Row) (float64, bool) {
 	return math.Abs(out) - math.Abs(in), hasOut && (hasIn || blank(s.charging)) || hasIn && blank(s.current)
 }
 
+// isFlag reports a mode column that says yes or no to charging.
+func (c *column) isFlag() bool {
+	return strings.HasSuffix(c.Key, "charging") && !c.Has(label.Discharge)
+}
+
 // readMode returns the direction in the first mode column that gives one.
 func (s *scanner) readMode(row *table.Row) label.Direction {
 	if s.modeCache == nil {
@@ -199,6 +223,9 @@ func (s *scanner) readMode(row *table.Row) label.Direction {
 		cell, cached := row.Cell(c.index), &s.modeCache[i]
 		if !bytes.Equal(cell, cached.cell) {
 			cached.cell, cached.direction = append(cached.cell[:0], cell...), label.ParseDirection(decode(cell, s.page))
+			if cached.direction == label.Unknown && c.isFlag() {
+				cached.direction = label.ParseFlag(string(cell))
+			}
 			for _, page := range codePages {
 				if cached.direction == label.Unknown && !utf8.Valid(cell) {
 					cached.direction = label.ParseDirection(decode(cell, page))

@@ -211,9 +211,20 @@ func (s *search) header(row *table.Row, start table.Mark) (*header, error) {
 	*s.budget -= width - values
 	h := newHeader(row)
 	var conflict string
+	var units *table.Row
+	if allUnits(h.names) {
+		if s.closeness >= closeComplete {
+			return nil, nil // they belong to a header that was refused
+		}
+		units = row.Clone()
+	}
 	after := s.source.Mark()
 	if below, err := s.source.Next(); err == nil {
-		if merged, name := h.withUnits(below); merged != nil && (len(h.lacks(s.config)) == 0 || !s.isHeader(below)) {
+		if units != nil && below.Width() == width && s.isHeader(below) {
+			if merged, name := newHeader(below).withUnits(units); merged != nil {
+				h, conflict, after = merged, name, s.source.Mark()
+			}
+		} else if merged, name := h.withUnits(below); merged != nil && (len(h.lacks(s.config)) == 0 || !s.isHeader(below)) {
 			h, conflict, after = merged, name, s.source.Mark()
 		} else if countValues(below) == 0 && len(h.lacks(s.config)) > 0 && !s.isHeader(below) {
 			if both := h.joined(newHeader(below)); len(both.lacks(s.config)) == 0 {
@@ -232,6 +243,14 @@ func (s *search) header(row *table.Row, start table.Mark) (*header, error) {
 		return h, s.errorAt(h.line, battery.ErrFormat, "the name of %s and the row below give different units", quote(conflict))
 	}
 	return h, nil
+}
+
+// allUnits reports a row of units, which may stand above the names.
+func allUnits(names []string) bool {
+	return !slices.ContainsFunc(names, func(name string) bool {
+		_, isUnit := label.ParseUnit(name)
+		return name != "" && !isUnit
+	})
 }
 
 func countValues(row *table.Row) (n int) {
@@ -309,10 +328,12 @@ func (s *search) examine(h *header, separator table.Separator) (*layout, error) 
 		}
 		rows, size = append(rows, row.Clone()), size+row.Size()
 	}
-	for _, row := range rows[:len(rows)/4] {
+	for i, row := range rows[:len(rows)/4] {
 		other := namesColumns(row, s.config)
 		if other != nil && !s.config.numbered() && len(other.names) != len(h.names) {
-			s.passedOver = h.line
+			if _, _, cause := newLayout(h, rows[:i], separator, s.config); cause == "" {
+				s.passedOver = h.line
+			}
 			return nil, s.errorAt(h.line, battery.ErrFormat, "another table follows on line %d", row.Line)
 		}
 	}

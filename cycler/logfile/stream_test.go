@@ -96,6 +96,13 @@ func TestLiveStreamIsNotWaitedFor(t *testing.T) {
 	}
 }
 
+func TestStreamMayStartWithPlaceholders(t *testing.T) {
+	log := read(t, bdf+"\n0,65535,3.7\n1,65535,3.7\n2,-1,3.6\n", logfile.Config{Lookahead: 1})
+	if diff := cmp.Diff([]battery.Sample{{Time: 2, Current: 1, Voltage: 3.6}}, log.Samples); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestRowsBeforeAnErrorAreDelivered(t *testing.T) {
 	r, err := logfile.NewReader(strings.NewReader(write(bdf, bdfRow)+"5,0,3.7\n"), logfile.Config{})
 	rows := -1
@@ -142,6 +149,8 @@ func FuzzRead(f *testing.F) {
 	for i, style := range styles {
 		f.Add([]byte(write(style.header, style.row)), uint8(i))
 	}
+	f.Add([]byte(`{"Time [s]":[0,10,20],"Current [A]":{"0":0,"1":1,"2":65535},"Voltage [V]":[3.7,"3.6",null]}`), uint8(0))
+	f.Add([]byte("Date,Time,Current,Voltage\n20250304,235959,0,3.7\n20250305,000001,9999,3."), uint8(1))
 	for _, resave := range resavings {
 		f.Add([]byte(resave(write(bdf, bdfRow))), uint8(0))
 	}

@@ -116,8 +116,11 @@ func checkPulses(t *testing.T, log *logfile.Log, withTemperature bool) {
 
 var temperaturePlaceholder = regexp.MustCompile(`<<[ckf][*,>]`)
 
+// style is a header, and a template for each row below it.
+type style struct{ name, header, row string }
+
 // styles are tables in the manner of instruments and programs. The numbers are all ours.
-var styles = []struct{ name, header, row string }{
+var styles = append([]style{
 	{"BDF", "Test Time / s,Voltage / V,Current / A,Ambient Temperature / degC,Surface Temperature / degC,Reference SOC / 1", "<<t>>,<<v>>,<<i*-1>>,25,<<c>>,0.5"},
 	{"BDF, deprecated", "test_time_millisecond,voltage_volt,current_ampere,unix_time_millisecond,temperature_t1_celsius", "<<t*1000>>,<<v>>,<<i*-1>>,<<unix*1000>>,<<c>>"},
 	{"own", "time_s,current_a,voltage_v,temperature_c,anode_potential_v", "<<t>>,<<i>>,<<v>>,<<c>>,0.1"},
@@ -189,7 +192,7 @@ var styles = []struct{ name, header, row string }{
 	{"JSON, nested", `: 1}`, `{"at":{"time":"<<@2006-01-02T15:04:05.000Z>>"},"battery":{"voltage":<<v>>,"current":<<i>>,"temps":[<<c>>,NaN]},"pv":{"voltage":18},"say":"\"}\u00e9",}`},
 	{"JSON, array", "// export\n[", "  {\n    \"t\": <<t>>,\n    \"i\": <<i>>,\n    \"v\": <<v>>\n  },"},
 	{"JSON, document", `{"device": {"id": 7}, "data": [`, `{"elapsed_s": <<t>>, "currentMa": <<i*1000>>, "voltageMv": <<v*1000>>},`},
-}
+}, moreStyles...)
 
 func TestStyles(t *testing.T) {
 	for _, style := range styles {

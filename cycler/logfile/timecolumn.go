@@ -84,7 +84,7 @@ func (c *column) findStyle(rows []*table.Row) {
 	const enough = 100
 	var votes [timeStyles]int
 	for _, row := range rows[:min(len(rows), enough)] {
-		votes[c.styleOf(row.Cell(c.index))]++
+		votes[c.styleOf(c.cell(row))]++
 	}
 	votes[notTime] = 0
 	c.style = timeStyle(slices.Index(votes[:], slices.Max(votes[:])))
@@ -115,12 +115,18 @@ func (c *column) findEpoch(values []float64) {
 	}
 	whole := !slices.ContainsFunc(values, func(x float64) bool { return x != math.Floor(x) })
 	brief := values[len(values)-1]-values[0] < float64(len(values))/24 // under an hour a row
+	const matlab = 693_960                                             // its day numbers count from the year 0
+	if typical > matlab {
+		typical -= matlab
+	}
 	if typical < 20_000 || typical > 80_000 || c.Unit.Known() && c.Unit != label.Day {
 		return
 	}
+	// As seconds, these would be many rows a second, from hours into a test, to fractions of a millisecond.
+	telling := typical > 36_526 && typical < 55_000 && slices.ContainsFunc(values, func(x float64) bool { return math.Abs(math.Remainder(x, 1e-3)) > 1e-6 })
 	if c.Has(label.Dated) && whole {
 		c.style = wholeDayNumber
-	} else if c.Has(label.Dated) || c.Has(label.Wall) && !whole && brief {
+	} else if c.Has(label.Dated) || (c.Has(label.Wall) || telling) && !whole && brief {
 		c.style = dayNumber
 	}
 }
@@ -129,9 +135,9 @@ func (c *column) findEpoch(values []float64) {
 func (c *column) motion(rows []*table.Row) (rises, falls int) {
 	var previous *table.Row
 	for _, row := range rows {
-		if previous != nil && !bytes.Equal(row.Cell(c.index), previous.Cell(c.index)) {
-			before, _ := c.time(previous.Cell(c.index))
-			if now, ok := c.time(row.Cell(c.index)); ok && now.Seconds < before.Seconds {
+		if previous != nil && !bytes.Equal(c.cell(row), c.cell(previous)) {
+			before, _ := c.time(c.cell(previous))
+			if now, ok := c.time(c.cell(row)); ok && now.Seconds < before.Seconds {
 				falls++
 			} else {
 				rises++
@@ -157,6 +163,9 @@ func (l *layout) chooseClocks(candidates []*column, rows []*table.Row, config *C
 	}
 	var elapsed, walls []*column
 	for _, c := range candidates {
+		if date != nil {
+			c.findPackedTime(rows)
+		}
 		rises, falls := c.motion(rows)
 		ofDay := c.style == timeOfDay || (c.style == duration || c.style == shortDuration) &&
 			!c.Has(label.Total|label.Step) && (c.Has(label.Wall) || date != nil)
@@ -191,6 +200,11 @@ func (l *layout) chooseClocks(candidates []*column, rows []*table.Row, config *C
 	}
 	if l.wall == nil && l.elapsed == nil {
 		l.wall = date
+	}
+	if date != nil && l.clock() == date {
+		if rises, falls := date.motion(rows); 2*(rises+falls+1) < len(rows) {
+			return fmt.Sprintf("%s gives the day, and no column the time of day; if it is there, give its name", quote(date.name))
+		}
 	}
 	main := l.clock()
 	if main == nil || named && candidates[0].style == notTime {

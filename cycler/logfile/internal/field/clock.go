@@ -121,8 +121,14 @@ var months = map[string]int{
 
 // Duration parses h:mm:ss or m:ss with any fraction, after any count of days:
 // "26:03:04.5", "1d 02:03:04", "1.02:03:04", "1:02:03:04", "26:03:04:500".
+// It also takes parts with their units, as in "1h 2m".
 // Short reports two parts and no fraction, which may as well be h:mm.
 func Duration(cell []byte) (seconds float64, short, ok bool) {
+	if n := len(cell); n > 0 && isLetter(cell[n-1]) {
+		if seconds, ok := worded(cell); ok {
+			return seconds, false, true
+		}
+	}
 	var g groups
 	if !g.scan(cell) || g.n < 2 || g.month != 0 || g.meridiem != 0 || g.zoned || g.list[0].before == '-' {
 		return 0, false, false

@@ -41,17 +41,23 @@ func (l Label) Has(traits Traits) bool { return l.Traits&traits != 0 }
 
 const maxName = 160 // bytes; anything longer is prose
 
-// differences spells out the delta of a difference, which a wrong code page garbles.
-var differences = strings.NewReplacer("Δ", " delta ", "△", " delta ", "∆", " delta ", "?T", " delta T", "?V", " delta V", "\ufffdT", " delta T", "\ufffdV", " delta V")
+// timeKeys name the time in words that mean other things elsewhere.
+var timeKeys = []string{"xvalue", "mstoday", "createdat", "updatedat", "receivedat", "recordedat", "loggedat", "lastchanged", "lastupdated", "when"}
+
+// phrases spells out the delta of a difference, which a wrong code page garbles,
+// and shortens the one electrode whose potential is the cell's voltage.
+var phrases = strings.NewReplacer("Working Electrode", "WE", "Working electrode", "WE", "working electrode", "WE",
+	"Δ", " delta ", "△", " delta ", "∆", " delta ", "?T", " delta T", "?V", " delta V", "\ufffdT", " delta T", "\ufffdV", " delta V")
 
 // Parse reads a name such as "Test Time (s)", "<I>/mA", "pack_voltage_mv" or "电流(A)".
 func Parse(name string) Label {
 	if len(name) > maxName {
 		return Label{}
 	}
+	name, factor := cutFactor(strings.TrimPrefix(name, "% ")) // a comment sign
 	name, unit, other := cutUnit(norm.NFKC.String(strings.ReplaceAll(name, "º", "°")))
 	var list []string
-	for _, token := range tokens(differences.Replace(name)) {
+	for _, token := range tokens(phrases.Replace(name)) {
 		list = append(list, words(token)...)
 	}
 	l := Label{Unit: unit}
@@ -67,6 +73,12 @@ func Parse(name string) Label {
 	if other {
 		return Label{Key: l.Key}
 	}
+	if slices.Contains(timeKeys, l.Key) {
+		l.Role, l.Traits = Time, Doubtful
+	}
+	if l.Key == "ischarging" {
+		l.Role = Mode
+	}
 	if l.Role == None && l.Unit.Known() {
 		l.roleFromUnit(list)
 	}
@@ -74,6 +86,10 @@ func Parse(name string) Label {
 		l.Role = None
 	}
 	l.rank(list)
+	l.divide(factor)
+	if l.Key == "mstoday" {
+		l.Unit = units["ms"]
+	}
 	return l
 }
 
@@ -214,7 +230,7 @@ func (l *Label) excluded() bool {
 	case Current:
 		return l.Has(foreign|extreme|Step) || l.Has(device) && !strings.Contains(l.Key, "shunt") && !l.Has(Wall)
 	case Voltage:
-		return l.Has(foreign|extreme|Step) || l.Has(device) && !l.Has(Wall)
+		return l.Has(foreign|extreme|Step) || l.Has(device) && !l.Has(Wall) && (!l.Has(pack) || !strings.Contains(l.Key, "shunt") || strings.Contains(l.Key, "shuntvolt"))
 	case Temperature:
 		return l.Has(foreign | device)
 	}

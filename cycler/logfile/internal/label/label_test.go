@@ -16,13 +16,16 @@ func TestParse(t *testing.T) {
 		"current µA":     "I/µA|Current (μA)|I/?A",
 		"current ":       "I|Ibat|packcurrent|Im",
 		"voltage V":      "Ecell/V|Ewe (V vs Li/Li+)|Potential (V)|E /V|batt_V",
+		"voltage 0.01 V": "Voltage (V x100)|voltage_x100|voltage_cV|U (x0.01 V)",
+		"current 0.1 A":  "Current (A/10)|current_dA",
+		"voltage ":       "Aux Voltage 10|Voltage Aux10|shunt_battery_voltage",
 		"voltage mV":     "Vol(mV)|vbat_mv|Voltage [millivolts]",
 		"temperature °C": "T1(?)|Temperature/\ufffdC|Temp (deg C)|Aux_Temperature_1 (C)|温度(℃)",
 		"temperature K":  "X-averaged cell temperature [K]|T_K",
 		"mode ":          "State|Md|Step Type|Charge/Discharge",
 		"nothing": "control/mA|dV/dt (V/s)|Aux_dT/dt_1 (C/s)|Amp-hr|Capacity/mA.h|Current (A/g)|Current/mA/cm2|Current density|I Range|" +
 			"Nominal Voltage|End Voltage(V)|Bulk open-circuit voltage [V]|Ece/V|phase_current|Current limit|Current Step|Circuit Temperature (°C)|" +
-			"CPU(?)|Chg. Time|t-Set[s]|Reference SOC / 1|Cycle Count / 1|Amp-Hours|Charge (C)|Current (C)|Watt-hr|totaldistance|Line",
+			"CPU(?)|Chg. Time|t-Set[s]|Reference SOC / 1|Cycle Count / 1|Amp-Hours|Charge (C)|Current (C)|Watt-hr|totaldistance|Battery shunt voltage|Counter Electrode (V)|Line",
 	} {
 		for name := range strings.SplitSeq(names, "|") {
 			l := Parse(name)

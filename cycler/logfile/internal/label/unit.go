@@ -23,8 +23,10 @@ var (
 	Day         = Unit{Time, "d", 86400, 1, 0}
 	Ampere      = Unit{Current, "A", 1, 1, 0}
 	Milliampere = Unit{Current, "mA", 1, 1e3, 0}
+	Microampere = Unit{Current, "µA", 1, 1e6, 0}
 	Volt        = Unit{Voltage, "V", 1, 1, 0}
 	Millivolt   = Unit{Voltage, "mV", 1, 1e3, 0}
+	Microvolt   = Unit{Voltage, "µV", 1, 1e6, 0}
 	Celsius     = Unit{Temperature, "°C", 1, 1, 273.15}
 	Kelvin      = Unit{Temperature, "K", 1, 1, 0}
 )
@@ -56,13 +58,13 @@ var units = func() map[string]Unit {
 
 		Ampere:                     "a amp amps ampere amperes adc 安 а",
 		Milliampere:                "ma mamp mamps milliamp milliamps milliampere milliamperes 毫安 ма",
-		{Current, "µA", 1, 1e6, 0}: "ua μa uamps microamp microamps microampere microamperes мка",
+		Microampere:                "ua μa uamps microamp microamps microampere microamperes мка",
 		{Current, "nA", 1, 1e9, 0}: "na",
 		{Current, "kA", 1e3, 1, 0}: "ka",
 
 		Volt:                       "v volt volts vdc 伏 в",
 		Millivolt:                  "mv mvolt mvolts millivolt millivolts 毫伏 мв",
-		{Voltage, "µV", 1, 1e6, 0}: "uv μv microvolt microvolts",
+		Microvolt:                  "uv μv microvolt microvolts",
 		{Voltage, "kV", 1e3, 1, 0}: "kv",
 
 		Celsius: "c °c °с oc degc degreec degreesc celsius degcelsius degreecelsius degreescelsius centigrade gradc ° deg",
@@ -89,6 +91,9 @@ func ParseUnit(text string) (Unit, bool) {
 	}, strings.TrimSuffix(strings.TrimPrefix(text, "in "), "."))
 	if unit, ok := units[text]; ok {
 		return unit, true
+	}
+	if factored := strings.TrimLeft(text, "x×*"); factored != "" && factored[0] <= '9' { // as in "x10 mV"
+		text = factored
 	}
 	if symbol := strings.TrimLeft(text, "0123456789."); symbol != text {
 		factor, err := strconv.ParseFloat(strings.TrimSuffix(text, symbol), 64)

@@ -46,24 +46,24 @@ var vocabulary = func() map[string]Traits {
 		traits Traits
 		words  string
 	}{
-		{timeWord, "time times zeit dauer duration temps duree tiempo tempo tijd tid czas cas aika время 时间 時間 시간"},
+		{timeWord, "time times zeit dauer duration temps duree tiempo tempo tijd tid czas cas aika zaman время 时间 時間 시간"},
 		{timeWord | Total, "elapsed runtime uptime laufzeit"},
 		{timeWord | Wall, "stamp ts zeitstempel uhrzeit clock heure hora ora horodatage epoch unix utc gmt dpt rtc 时刻 時刻 时间戳"},
 		{timeWord | Wall | Dated, "date datum fecha дата 日期 日付 日時 날짜 일시"},
 		{Wall, "real absolute abs wall local 绝对 絕對 实际"},
 		{Wall | device, "system sys pc host 系统"},
-		{currentWord, "current curr cur amperage strom stromstarke courant intensite corriente intensidad corrente stroom prad proud virta ток 电流 電流 전류"},
-		{voltageWord, "voltage voltages vol vlt potential spannung tension tensione tensao voltaje spanning spenning napiecie napeti jannite напряжение 电压 電壓 電圧 전압"},
+		{currentWord, "current curr cur amperage strom stromstarke courant intensite corriente intensidad corrente stroom prad akım akim proud virta ток 电流 電流 전류"},
+		{voltageWord, "voltage voltages vol vlt potential spannung tension tensione tensao voltaje spanning spenning gerilim napiecie napeti jannite напряжение 电压 電壓 電圧 전압"},
 		{voltageWord | cell, "ecell"},
 		{voltageWord | Symbol, "ewe vf"},
 		{currentWord | Symbol, "im"},
-		{temperatureWord, "temperature temperatures temp tmp temperatur temperatura temperatuur teplota lampotila thermocouple thermistor ntc температура 温度 溫度 온도"},
-		{modeWord, "state status mode md command action direction type name instruction operation zustand modus etat estado stato режим 状态 狀態 状態 类型 模式 名称 상태"},
+		{temperatureWord, "temperature temperatures temp tmp temperatur temperatura temperatuur teplota lampotila sıcaklık thermocouple thermistor ntc температура 温度 溫度 온도"},
+		{modeWord, "state status mode md command action direction type name instruction operation zustand modus etat estado stato режим 状态 狀態 状態 モード 모드 类型 模式 名称 상태"},
 		{Total, "total test cumulative cum run running prog progr program programm experiment gesamt ecoule 总 總 累计 测试 測試 経過 試験"},
 		{Step, "step cycle cyc segment relative rel schritt zyklus etape paso 工步 循环 相对 ステップ"},
 		{Charge, "charge charging chg lade 充电 充電"},
 		{Discharge, "discharge discharging dchg dsg dischg entlade 放电 放電"},
-		{pack, "battery batt bat pack terminal stack string module main bms hv batterie akku bateria batteria accu батареи 电池 電池 배터리"},
+		{pack, "battery batt bat pack terminal stack string module main sum bms hv batterie akku bateria batteria accu батареи 电池 電池 배터리"},
 		{cell, "cell zell zelle zellen cellule celda cella 电芯 单体 セル"},
 		{surface, "surface surf skin case can body oberflache oberflachen 表面"},
 		{Ambient, "ambient amb chamber env environment environmental ev room air oven outside outdoor umgebung umgebungs kammer ambiante ambiente 环境 環境 周囲"},
@@ -216,6 +216,17 @@ const (
 	Charging
 	Discharging
 )
+
+// ParseFlag reads a cell that says whether the cell is charging.
+func ParseFlag(flag string) Direction {
+	switch fold(flag) {
+	case "1", "true", "yes":
+		return Charging
+	case "0", "false", "no":
+		return Discharging
+	}
+	return Unknown
+}
 
 // ParseDirection reads a mode such as "D", "CC_DChg", "Charge CV" or "Pause".
 func ParseDirection(mode string) Direction {

@@ -26,6 +26,18 @@ func (t *Text) holdsJSON() bool {
 	return jsonStart.Match(t.buf[:min(len(t.buf), enough)])
 }
 
+// asJSON returns the rows of a text that holds JSON.
+func (t *Text) asJSON(preview int) Stream {
+	r := t.rest()
+	if columnarStart.Match(t.buf) {
+		var document *columnar
+		if document, r = readColumnar(r); document != nil {
+			return document
+		}
+	}
+	return newObjects(r, preview)
+}
+
 // objects is a [Stream] of JSON objects, one a line or in one array. Its first
 // row holds the keys; those of nested values are joined with dots. An object
 // that is not valid comes as a row with one cell under no key.

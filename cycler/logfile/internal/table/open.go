@@ -58,7 +58,7 @@ func Open(r io.Reader, preview int) ([]Sheet, error) {
 	text := newText(toUTF8(in, head))
 	var source Source = text
 	if text.holdsJSON() {
-		source = Replay(newObjects(text.rest(), preview))
+		source = Replay(text.asJSON(preview))
 	}
 	return []Sheet{{Open: func() (Source, error) { return source, nil }}}, nil
 }
