@@ -141,7 +141,7 @@ func (l Scaled) SideCurrent(thickness, potential, filmDrop, temperature float64)
 }
 
 // Builtin returns one of the five laws by its short name, with a rate for
-// demonstrations: the chen2020 cell of package p2d loses 4 to 7 % in 100 cycles.
+// demonstrations: the chen2020 cell of package p2d loses a few per cent in 100 cycles.
 func Builtin(name string) (Law, error) {
 	switch name {
 	case "solvent":
