@@ -19,7 +19,7 @@ const (
 // its sweeps are recorded on a tape, and replayed on whole rows of a matrix.
 //
 // The matrix has a row for each state. From scratch on follow the changes of
-// the stage's unknowns, two rows a volume, and three rows for partial sums.
+// the stage's unknowns, two rows a volume, and two rows for sums.
 type tangent struct {
 	tape     tape.Tape
 	track    tracking
@@ -35,7 +35,7 @@ func newTangent(m *Model) tangent {
 	mesh := m.solver.mesh
 	t := tangent{stride: tape.Stride(m.states), scratch: (m.states + 3) &^ 3}
 	t.partial = t.scratch + 2*mesh.volumes()
-	rows := t.partial + 3
+	rows := t.partial + 2
 	perParticle := 27 // the most terms in a stage
 	if m.states > m.layout.Trailing {
 		perParticle = 52
@@ -47,7 +47,7 @@ func newTangent(m *Model) tangent {
 
 func (t *tangent) saltRow(k int) int    { return t.scratch + 2*k }
 func (t *tangent) currentRow(k int) int { return t.scratch + 2*k + 1 }
-func (t *tangent) growthRow() int       { return t.partial + 2 }
+func (t *tangent) growthRow() int       { return t.partial + 1 }
 
 // loadMatrix copies a dense square matrix into the states' rows.
 func (m *Model) loadMatrix(dense []float64) {
@@ -112,16 +112,18 @@ func (m *Model) replay() {
 }
 
 // recordSolve records how the unknowns of the stage just solved follow the state.
+// To save terms, the forward sweep leaves in a salt row the right side r of
+// the volume's reduced balance, salt/pivot + (lean/pivot) current + coupled salt_next = r.
 func (m *Model) recordSolve(tau float64) {
 	s, t := m.solver, &m.tape
 	m.tau = tau
-	saltSum, faceSum := m.partial, m.partial+1
+	var bySalt, byCurrent float64 // what the rows of the volume before add to r
 	for k := range s.points {
 		p, n := &s.points[k], &s.nodes[k]
 		t.Add(n.pores, k)
-		if k > 0 {
-			t.Add(s.points[k-1].fluxByOwn, m.saltRow(k-1))
-			m.addCurrent(-tau*s.saltSource, k-1)
+		if k > 0 && tau > 0 {
+			t.Add(bySalt, m.saltRow(k-1))
+			m.addCurrent(byCurrent, k-1)
 		}
 		var drop float64
 		if m.growing && k <= s.mesh.Negative {
@@ -130,40 +132,44 @@ func (m *Model) recordSolve(tau float64) {
 			out, drop = m.cloggingSlopes(k, tau)
 			t.Add(in-out-n.pores*m.at.unknowns[k].salt*m.openingSlope(k), m.layout.LostLithium)
 		}
-		t.Store(saltSum)
+		t.Store(m.saltRow(k))
+		pivot, lean := p.saltPivot()
+		bySalt, byCurrent = p.fluxByOwn*pivot, -p.fluxByOwn*lean-tau*s.saltSource
 		if !s.reacts(k) {
-			t.Add(p.inverse[0][0], saltSum)
-			t.Store(m.saltRow(k))
 			continue
 		}
-		m.addCurrent(-p.byCurrent, k-1)
-		m.addDirect(1, k)
-		m.addDirect(-1, k+1)
+		scale := p.inverse[1][1]
+		m.addDirect(scale, k)
+		m.addDirect(-scale, k+1)
 		if drop != 0 {
-			t.Add(-drop, m.layout.LostLithium)
+			t.Add(-scale*drop, m.layout.LostLithium)
 		}
-		t.Store(faceSum)
-		for i := range 2 {
-			t.Add(p.inverse[i][0], saltSum)
-			t.Add(p.inverse[i][1], faceSum)
-			t.Store(m.saltRow(k) + i)
-		}
+		m.addCurrent(-scale*p.byCurrent, k-1)
+		t.Add(p.inverse[1][0], m.saltRow(k))
+		t.Store(m.currentRow(k))
 	}
-	for k := len(s.points) - 2; k >= 0; k-- {
-		upper := &s.points[k].upper
-		t.Add(1, m.saltRow(k))
-		t.Add(-upper[0][0], m.saltRow(k+1))
+	for k := len(s.points) - 1; k >= 0; k-- {
+		p := &s.points[k]
 		if s.reacts(k) {
-			m.addCurrent(-upper[0][1], k+1)
-			t.Store(m.saltRow(k))
 			t.Add(1, m.currentRow(k))
-			t.Add(-upper[1][0], m.saltRow(k+1))
-			m.addCurrent(-upper[1][1], k+1)
+			m.addCurrent(-p.upper[1][1], k+1)
+			t.Add(-p.upper[1][0], m.saltRow(k+1))
 			t.Store(m.currentRow(k))
-		} else {
-			t.Store(m.saltRow(k))
 		}
+		pivot, lean := p.saltPivot()
+		t.Add(pivot, m.saltRow(k))
+		if k+1 < len(s.points) && tau > 0 {
+			t.Add(-pivot*p.coupled, m.saltRow(k+1))
+			m.addCurrent(-lean, k)
+		}
+		t.Store(m.saltRow(k))
 	}
+}
+
+// saltPivot returns 1/a and b/a of the block [a b; c d] whose inverse the point holds.
+func (p *point[F]) saltPivot() (pivot, lean F) {
+	lean = -p.inverse[0][1] / p.inverse[1][1]
+	return p.inverse[0][0] + lean*p.inverse[1][0], lean
 }
 
 // recordIncrements records the states moving on by weight times the stage's increments.

@@ -13,35 +13,20 @@ func applyNarrowAVX(strip *float64, stride int, coefficients *float64, codes []u
 func applyWideAVX(strip *float64, stride int, coefficients *float64, codes []uint32)
 
 //go:noescape
-func applyNarrowAVX512(strip *float64, stride int, coefficients *float64, codes []uint32)
-
-//go:noescape
-func applyWideAVX512(strip *float64, stride int, coefficients *float64, codes []uint32)
-
-//go:noescape
 func transposeAVX(matrix *float64, n, stride int)
 
 func (t *Tape) apply(matrix []float64, stride int) {
-	if !vectorized {
-		t.applyPlain(matrix, stride)
-		return
-	}
-	t.applyVectors(matrix, stride, cpu.X86.HasAVX512F)
-}
-
-// applyVectors rounds alike with and without AVX-512.
-func (t *Tape) applyVectors(matrix []float64, stride int, avx512 bool) {
-	width, kernel := narrow, applyNarrowAVX
 	switch {
-	case stride%wide == 0 && avx512:
-		width, kernel = wide, applyWideAVX512
+	case !vectorized:
+		t.applyPlain(matrix, stride)
 	case stride%wide == 0:
-		width, kernel = wide, applyWideAVX
-	case avx512:
-		kernel = applyNarrowAVX512
-	}
-	for column := 0; column < stride; column += width {
-		kernel(&matrix[column], stride, &t.coefficients[0], t.codes[:t.length])
+		for column := 0; column < stride; column += wide {
+			applyWideAVX(&matrix[column], stride, &t.coefficients[0], t.codes[:t.length])
+		}
+	default:
+		for column := 0; column < stride; column += narrow {
+			applyNarrowAVX(&matrix[column], stride, &t.coefficients[0], t.codes[:t.length])
+		}
 	}
 }
 

@@ -4,39 +4,37 @@
 
 // NARROW and WIDE do one thing to each vector of a strip, at its offset in a row.
 #define NARROW(DO) \
-	DO(0, Y0, Y15); DO(32, Y1, Y15); DO(64, Y2, Y15); DO(96, Y3, Y15); DO(128, Y4, Y15); \
-	DO(160, Y5, Y15); DO(192, Y6, Y15); DO(224, Y7, Y15); DO(256, Y8, Y15); DO(288, Y9, Y15)
-#define WIDE(DO) NARROW(DO); DO(320, Y10, Y15); DO(352, Y11, Y15)
-#define NARROW512(DO) DO(0, Z0, Z15); DO(64, Z1, Z15); DO(128, Z2, Z15); DO(192, Z3, Z15); DO(256, Z4, Z15)
-#define WIDE512(DO) NARROW512(DO); DO(320, Z5, Z15)
+	DO(0, Y0); DO(32, Y1); DO(64, Y2); DO(96, Y3); DO(128, Y4); \
+	DO(160, Y5); DO(192, Y6); DO(224, Y7); DO(256, Y8); DO(288, Y9)
+#define WIDE(DO) NARROW(DO); DO(320, Y10); DO(352, Y11)
 
-#define FIRST(offset, sum, by) VMULPD offset(AX), by, sum
-#define NEXT(offset, sum, by) VFMADD231PD offset(AX), by, sum
-#define STORE(offset, sum, by) VMOVUPD sum, offset(AX)
+#define FIRST(offset, sum) VMULPD offset(AX), Y15, sum
+#define NEXT(offset, sum) VFMADD231PD offset(AX), Y15, sum
+#define STORE(offset, sum) VMOVUPD sum, offset(AX)
 
-// TERM reads term BX: its row's address to AX, its coefficient to by, and one
+// TERM reads term BX: its row's address to AX, its coefficient to Y15, and one
 // more than the row to store to, or 0, to R9.
-#define TERM(by) \
+#define TERM \
 	MOVWQZX      (DX)(BX*4), AX; \
 	MOVWQZX      2(DX)(BX*4), R9; \
-	VBROADCASTSD (SI)(BX*8), by; \
+	VBROADCASTSD (SI)(BX*8), Y15; \
 	IMULQ        R8, AX; \
 	ADDQ         DI, AX; \
 	INCQ         BX
 
 // APPLY replays CX terms on the strip at DI, whose rows are R8 numbers apart.
-#define APPLY(STRIP, by) \
+#define APPLY(STRIP) \
 	SHLQ  $3, R8; \
 	XORQ  BX, BX; \
 first: \
-	TERM(by); \
+	TERM; \
 	STRIP(FIRST); \
 	TESTQ R9, R9; \
 	JNZ   store; \
 next: \
 	CMPQ  BX, CX; \
 	JGE   done; \
-	TERM(by); \
+	TERM; \
 	STRIP(NEXT); \
 	TESTQ R9, R9; \
 	JZ    next; \
@@ -57,7 +55,7 @@ TEXT ·applyNarrowAVX(SB), NOSPLIT, $0-48
 	MOVQ coefficients+16(FP), SI
 	MOVQ codes_base+24(FP), DX
 	MOVQ codes_len+32(FP), CX
-	APPLY(NARROW, Y15)
+	APPLY(NARROW)
 	RET
 
 // func applyWideAVX(strip *float64, stride int, coefficients *float64, codes []uint32)
@@ -67,27 +65,7 @@ TEXT ·applyWideAVX(SB), NOSPLIT, $0-48
 	MOVQ coefficients+16(FP), SI
 	MOVQ codes_base+24(FP), DX
 	MOVQ codes_len+32(FP), CX
-	APPLY(WIDE, Y15)
-	RET
-
-// func applyNarrowAVX512(strip *float64, stride int, coefficients *float64, codes []uint32)
-TEXT ·applyNarrowAVX512(SB), NOSPLIT, $0-48
-	MOVQ strip+0(FP), DI
-	MOVQ stride+8(FP), R8
-	MOVQ coefficients+16(FP), SI
-	MOVQ codes_base+24(FP), DX
-	MOVQ codes_len+32(FP), CX
-	APPLY(NARROW512, Z15)
-	RET
-
-// func applyWideAVX512(strip *float64, stride int, coefficients *float64, codes []uint32)
-TEXT ·applyWideAVX512(SB), NOSPLIT, $0-48
-	MOVQ strip+0(FP), DI
-	MOVQ stride+8(FP), R8
-	MOVQ coefficients+16(FP), SI
-	MOVQ codes_base+24(FP), DX
-	MOVQ codes_len+32(FP), CX
-	APPLY(WIDE512, Z15)
+	APPLY(WIDE)
 	RET
 
 // FLIP loads the transpose of the 4 by 4 block at from. R8 and R9 are one and three rows, in bytes.
