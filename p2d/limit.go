@@ -20,6 +20,7 @@ type ChargeLimit struct {
 // ChargeCurrent returns the largest constant charging current that keeps within
 // limit from now on, to 0.1 %. Like every charging current here it is negative,
 // and so ready for a [battery.Input]. It is 0 if even a rest would break the limit.
+// Whatever the last few voltages were above the model's counts against MaxVoltage.
 func (o *Observer) ChargeCurrent(limit ChargeLimit) (float64, error) {
 	var check checker
 	check.within("ChargeLimit.Duration", limit.Duration, 0, 1e6, " s")
@@ -93,7 +94,7 @@ func (o *Observer) headroom(current float64, limit *ChargeLimit, variance float6
 		if limit.Deviations > 0 {
 			anode -= limit.Deviations * o.anodeStd(anode, variance)
 		}
-		room = min(room, anode-limit.Margin, limit.MaxVoltage-m.voltage())
+		room = min(room, anode-limit.Margin, limit.MaxVoltage-m.voltage()-larger(o.excess, 0))
 	}
 	return room, 0
 }

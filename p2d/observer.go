@@ -60,6 +60,8 @@ type progress struct {
 	adrift   bool  // whether the SOC may be too far off for a linear correction
 	opened   int   // readings kept in the opening
 	origin   guess // the prior of the first of them
+	// excess is a running mean of how far the last few voltages were above the corrected model's, in V.
+	excess float64
 	trust
 }
 
@@ -138,6 +140,7 @@ func (o *Observer) Update(sample battery.Sample) (battery.Estimate, error) {
 		if outlier, f = o.correct(r, &next); outlier {
 			estimate.Flags |= battery.Outlier
 		}
+		next.excess += (larger(sample.Voltage-o.model.voltage(), -o.model.errors.Offset) - next.excess) / 3
 	}
 	if f == 0 && !(finite(estimate.Voltage) && o.model.sound()) {
 		f = notConverged

@@ -24,7 +24,7 @@ func (o *Observer) MarshalBinary() ([]byte, error) {
 	w.Bool(o.adrift)
 	w.Bool(o.wary)
 	w.Floats(o.bias, o.scatter, o.power, o.astray, o.spread, o.drift)
-	w.Floats(o.origin.soc, o.origin.std)
+	w.Floats(o.origin.soc, o.origin.std, o.excess)
 	w.Int(o.opened)
 	for _, kept := range o.pending() {
 		w.Floats(kept.dt, kept.density, kept.temperature)
@@ -58,7 +58,7 @@ func (o *Observer) UnmarshalBinary(data []byte) error {
 	if b.variance() > 1e6 {
 		r.Fail("the deviation of its SOC is %g", math.Sqrt(b.variance()))
 	}
-	b.origin = guess{r.Float(), r.Float()}
+	b.origin, b.excess = guess{r.Float(), r.Float()}, r.Float()
 	b.opened = r.Count("readings", openingLength)
 	for i := range b.pending() {
 		kept := reading{dt: r.Float(), drive: drive{density: r.Float(), temperature: r.Float()}, voltage: math.NaN()}

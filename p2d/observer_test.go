@@ -134,11 +134,14 @@ func TestReadingLeavesNoTrace(t *testing.T) {
 // TestObserverMemory counts all that NewObserver allocates. The cell's tables are shared.
 func TestObserverMemory(t *testing.T) {
 	cell := builtin(t, "mj1")
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	newObserver(t, cell, p2d.ObserverConfig{})
-	runtime.ReadMemStats(&after)
-	size := float64(after.TotalAlloc - before.TotalAlloc)
+	size := math.Inf(1)
+	for range 5 { // the runtime's own allocations count too, now and then
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		newObserver(t, cell, p2d.ObserverConfig{})
+		runtime.ReadMemStats(&after)
+		size = min(size, float64(after.TotalAlloc-before.TotalAlloc))
+	}
 	t.Logf("%.1f kB", size/1000)
 	near(t, "bytes", size, 0, 59_300)
 }
@@ -226,4 +229,27 @@ func TestChargeCurrent(t *testing.T) {
 	if bold, careful := current(p2d.ChargeLimit{}), current(p2d.ChargeLimit{Deviations: 2}); !(bold < careful && careful < 0) {
 		t.Errorf("%g A with two deviations in hand, and %g A with none", careful, bold)
 	}
+}
+
+// TestChargingAnUnlikeCell closes the loop on a cell with more resistance and less lithium than its model.
+func TestChargingAnUnlikeCell(t *testing.T) {
+	unlike := variant(t, "chen2020", func(p *p2d.Parameters) {
+		p.ExternalResistance = 0.008
+		p.Positive.Material.Diffusivity = func(float64) float64 { return 3e-15 }
+	})
+	sim := simulator(t, unlike, p2d.SimulatorConfig{SOC: 0.3, LostLithium: 0.1, Particle: p2d.Fickian, Mesh: p2d.Mesh{Shells: 12}})
+	o := newObserver(t, builtin(t, "chen2020"), p2d.ObserverConfig{})
+	in, lowest, highest := battery.Input{}, math.Inf(1), 0.0
+	for range 1200 {
+		sample, err := sim.Step(in, 2)
+		check(t, err)
+		lowest, highest = min(lowest, sim.AnodePotential()), max(highest, sample.Voltage)
+		_, err = o.Update(sample)
+		check(t, err)
+		in.Current, err = o.ChargeCurrent(p2d.ChargeLimit{Duration: 4, Deviations: 1})
+		check(t, err)
+	}
+	near(t, "highest voltage", highest, 4.2, 0.002)
+	near(t, "lowest anode potential", lowest, 0.015, 0.015)
+	near(t, "SOC reached", sim.SOC(), 0.9, 0.1)
 }
