@@ -50,7 +50,7 @@ func FitHealth(ctx context.Context, cell HealthCell, log []battery.Sample, confi
 	if err != nil {
 		return nil, err
 	}
-	segments, err := h.read(log)
+	segments, err := h.read(ctx, log)
 	if err != nil {
 		return nil, err
 	}
@@ -65,11 +65,11 @@ func FitHealth(ctx context.Context, cell HealthCell, log []battery.Sample, confi
 }
 
 // read moves h past a stretch of log, and returns the discharges to take from it.
-func (h *Health) read(log []battery.Sample) ([]*operando.Segment, error) {
+func (h *Health) read(ctx context.Context, log []battery.Sample) ([]*operando.Segment, error) {
 	if err := checkHealthLog(log, &h.limits, h.last); err != nil || len(log) == 0 {
 		return nil, err
 	}
-	segments, err := h.reader.Read(log)
+	segments, err := h.reader.Read(ctx, log)
 	if err != nil {
 		return nil, fmt.Errorf("multiscale: %w", err)
 	}
@@ -88,7 +88,7 @@ func (h *Health) plan() operando.Plan {
 // the currents of the first stretch.
 func (h *Health) Add(log []battery.Sample) (int, error) {
 	next := *h
-	segments, err := next.read(log)
+	segments, err := next.read(context.Background(), log)
 	if err != nil {
 		return 0, err
 	}

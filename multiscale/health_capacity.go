@@ -14,14 +14,14 @@ import (
 type HealthCapacity struct {
 	Capacity, CapacityStd float64 // Ah
 	// Confounded says that the discharges nearest this age cannot separate capacity
-	// from resistance: they stop well short of empty, and a smaller capacity would
+	// from resistance: they cover too little of the OCV curve, and a smaller capacity would
 	// explain their voltage as well as a larger resistance. The estimate then leans on the
-	// nominal capacity and on how cells usually age. One discharge to empty settles it.
+	// nominal capacity and on how cells usually age. One discharge from full to empty settles it.
 	Confounded bool
 }
 
-// healthConfounded is the deviation, as a share of the capacity, past which a
-// discharge that did not reach empty has failed to measure it.
+// healthConfounded is the deviation, as a share of the capacity, past
+// which a discharge that was not from full to empty has failed to measure it.
 const healthConfounded = 0.025
 
 // maxHealthReach bounds how far from the data an age may be, in s. It is about 3000 years.
@@ -67,11 +67,11 @@ func (h *Health) Capacity(age float64) (HealthCapacity, error) {
 	if c.Capacity, c.CapacityStd, err = h.capacity(moment); err != nil {
 		return HealthCapacity{}, err
 	}
-	if nearest := h.life.Segments()[moment.Nearest]; nearest.EmptyStd == 0 {
+	if nearest := h.life.Segments()[moment.Nearest]; !nearest.Full || nearest.EmptyStd == 0 {
 		if moment, err = h.at(nearest.Time); err != nil {
 			return HealthCapacity{}, err
 		}
-		inverse, std := moment.InverseCapacity()
+		inverse, std := moment.UndriftedInverse()
 		c.Confounded = std > healthConfounded*inverse
 	}
 	return c, nil

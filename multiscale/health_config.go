@@ -83,6 +83,7 @@ type HealthConfig struct {
 	CurrentPoints int
 	// MaxSegments is how many discharges are picked from a log, from 2 to 1000; 0 means 64.
 	// Online, the history is thinned to this many whenever it passes twice as many.
+	// The history must fit in 1 GiB, as 700 discharges do on a grid of 25 by 5.
 	MaxSegments int
 	// MaxGap is the longest step within a discharge, in s; 0 means 1000.
 	MaxGap float64

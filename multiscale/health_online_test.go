@@ -141,6 +141,15 @@ func TestHealthRefusesBadSettings(t *testing.T) {
 	}
 }
 
+func TestHealthRefusesAHistoryTooLargeToSmooth(t *testing.T) {
+	log := lifelog.Usage{Cycles: 60, Top: 1, Current: 1.7, Step: 200}.Log()
+	config := multiscale.HealthConfig{SOCPoints: 60, CurrentPoints: 9, MaxSegments: 100}
+	_, err := multiscale.FitHealth(t.Context(), healthCell(), log, config)
+	wantHealthError(t, err, battery.ErrConfig, "lower MaxSegments")
+	_, err = succeed(multiscale.NewHealth(healthCell(), config)).Add(log)
+	wantHealthError(t, err, battery.ErrConfig, "lower MaxSegments")
+}
+
 func TestHealthRefusesBadQuestions(t *testing.T) {
 	empty := succeed(multiscale.NewHealth(healthCell(), multiscale.HealthConfig{}))
 	_, err := empty.Capacity(0)
@@ -185,6 +194,9 @@ func TestHealthFitReportsAndStops(t *testing.T) {
 	if err := h.Fit(ctx); !errors.Is(err, context.Canceled) || !bytes.Equal(succeed(h.MarshalBinary()), before) {
 		t.Errorf("a cancelled fit gave %v, or changed the state", err)
 	}
+	if _, err := multiscale.FitHealth(ctx, healthCell(), steadyUse.Log(), multiscale.HealthConfig{}); !errors.Is(err, context.Canceled) {
+		t.Errorf("a fit cancelled beforehand gave %v", err)
+	}
 }
 
 func TestHealthSnapshots(t *testing.T) {
@@ -193,7 +205,7 @@ func TestHealthSnapshots(t *testing.T) {
 	if err := h.UnmarshalBinary(frozen); err != nil {
 		t.Fatal(err)
 	}
-	if c := succeed(h.Capacity(lifelog.Life / 4)); math.Abs(c.Capacity-3.26508) > 1e-4 || len(h.Segments()) != 2 {
+	if c := succeed(h.Capacity(lifelog.Life / 4)); math.Abs(c.Capacity-3.26781) > 1e-4 || len(h.Segments()) != 2 {
 		t.Errorf("the frozen snapshot gives %+v from %d segments", c, len(h.Segments()))
 	}
 	other := healthCell()

@@ -121,7 +121,7 @@ func (r *report) print(p *cli.Program) {
 	p.Printf("\nDown to %.4g Ah: %s (5 %%: %s; 95 %%: %s).\n", r.threshold, dayText(r.crossing[1]), dayText(r.crossing[0]), dayText(r.crossing[2]))
 	if confounded {
 		p.Printf("These discharges cannot separate capacity from resistance, so the estimate leans on the nominal\n" +
-			"capacity and on how cells usually age. An occasional discharge to empty would settle it.\n")
+			"capacity and on how cells usually age. An occasional discharge from full to empty would settle it.\n")
 	}
 }
 

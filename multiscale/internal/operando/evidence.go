@@ -36,7 +36,16 @@ func (m *model) startPrior(s *Segment) (soc, std float64) {
 	if s.Full {
 		return 1, fullStd
 	}
-	return m.cell.soc(s.Opening), unknownStd
+	soc, _ = m.opening(s)
+	return soc, unknownStd
+}
+
+// opening returns the SOC that a segment's opening voltage gives. Secants over the
+// voltage's doubt and its hysteresis keep the deviation honest where the OCV is flat.
+func (m *model) opening(s *Segment) (soc, std float64) {
+	low, high := m.cell.soc(s.Opening-s.OpeningStd), m.cell.soc(s.Opening+s.OpeningStd)
+	lowest := m.cell.soc(s.Opening - 2*s.OpeningStd - hysteresis)
+	return (low + high) / 2, max((high-low)/2, (high-lowest)/5, fullStd)
 }
 
 // normalEquations accumulates sparse rows of a weighted least-squares problem.
@@ -104,10 +113,8 @@ func (m *model) linearize(s *Segment, point []float64) (*evidence, error) {
 		e.weights += row.Weight / variance
 	}
 	if !s.Full {
-		// The secant over the voltage's doubt stays honest where the OCV is flat.
-		low, high := m.cell.soc(s.Opening-s.OpeningStd), m.cell.soc(s.Opening+s.OpeningStd)
-		std := max((high-low)/2, fullStd)
-		normal.add([]term{{start, 1}}, (low+high)/2-point[start], 1/(std*std))
+		soc, std := m.opening(s)
+		normal.add([]term{{start, 1}}, soc-point[start], 1/(std*std))
 	}
 	if s.EmptyStd > 0 {
 		normal.add([]term{{inverse, -s.Depth}, {start, 1}},

@@ -98,6 +98,9 @@ func (p Plan) settings(grid Grid, resistance, span float64) Settings {
 // only a linear filter for each likelihood. A last pass linearises them again on the full grid.
 func Fit(ctx context.Context, cell *Cell, plan Plan, segments []*Segment, resistance float64, progress func(float64)) (*Life, error) {
 	grid := NewGrid(segments, plan.SOCPoints, plan.RatePoints)
+	if err := grid.check(len(segments)); err != nil {
+		return nil, err
+	}
 	settings := plan.settings(grid.coarse(), resistance, max(segments[len(segments)-1].Time-segments[0].Time, minSpan))
 	life, err := NewLife(ctx, cell, settings, segments)
 	if err != nil {

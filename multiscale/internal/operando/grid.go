@@ -2,11 +2,13 @@ package operando
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/battery/battery"
 	"github.com/battery/battery/internal/lookup"
 )
 
@@ -75,6 +77,22 @@ func (g Grid) levels() int {
 
 // Nodes returns the number of values that the grid holds.
 func (g Grid) Nodes() int { return g.SOCPoints * g.levels() }
+
+// maxMemory bounds what the smoother keeps, in bytes: two covariances for each segment.
+const maxMemory = 1 << 30
+
+// check refuses more segments than can be smoothed on the grid.
+func (g Grid) check(segments int) error {
+	states := 2*g.values() + 1
+	if most := maxMemory / (16 * states * states); segments > most {
+		return fmt.Errorf("%w: a grid of %d by %d points holds %d discharges in 1 GiB, not %d; lower MaxSegments, SOCPoints or CurrentPoints",
+			battery.ErrConfig, g.SOCPoints, g.RatePoints, most, segments)
+	}
+	return nil
+}
+
+// values is the number of nodes and lags, and one for the inverse capacity.
+func (g Grid) values() int { return g.Nodes() + len(lagTimes) + 1 }
 
 // surface interpolates between the nodes of a grid, by local cubics along each axis.
 type surface struct {

@@ -27,6 +27,9 @@ func NewLife(ctx context.Context, cell *Cell, settings Settings, segments []*Seg
 
 // With returns the life that goes on through later segments.
 func (l *Life) With(ctx context.Context, segments []*Segment) (*Life, error) {
+	if err := l.model.Grid.check(len(l.history) + len(segments)); err != nil {
+		return nil, err
+	}
 	next := &Life{model: l.model, history: slices.Clone(l.history), state: l.state}
 	u := l.model.newUpdate()
 	for _, s := range segments {

@@ -13,7 +13,8 @@ type Moment struct {
 	Nearest int
 
 	model          *model
-	counted        bool            // the nearest segment ran to empty
+	blind          blindness
+	first          float64         // the inverse capacity of the new cell
 	state, adjoint kernel.Gaussian // the adjoint is empty after the last segment
 	back           float64         // s before the state's time, for ages before the first segment
 }
@@ -21,12 +22,12 @@ type Moment struct {
 // At returns the belief at a time in s.
 func (l *Life) At(time float64) (*Moment, error) {
 	m := l.model
-	at := &Moment{model: m, back: max(l.Start()-time, 0)}
+	at := &Moment{model: m, first: min(l.history[0].inverse(), 1), back: max(l.Start()-time, 0)}
 	time = max(time, l.Start())
 	next := sort.Search(len(l.history), func(i int) bool { return l.history[i].segment.Time > time })
 	previous := l.history[next-1]
 	since, pace := time-previous.segment.Time, previous.pace()
-	at.Nearest = next - 1
+	at.Nearest, at.blind = next-1, m.blindness(previous)
 	if next == len(l.history) {
 		at.state = clone(l.state)
 	} else {
@@ -40,12 +41,12 @@ func (l *Life) At(time float64) (*Moment, error) {
 		if until < since {
 			at.Nearest = next
 		}
+		at.blind = at.blind.towards(m.blindness(l.history[next]), since/(since+until))
 		pace *= l.history[next].surprise
 		at.state, at.adjoint = clone(l.stations[next-1].filtered), clone(l.stations[next].adjoint)
 		m.transform(at.adjoint, m.newStep(until), m.backward)
 	}
 	m.advance(at.state, since, pace)
-	at.counted = l.history[at.Nearest].segment.EmptyStd > 0
 	return at, nil
 }
 
@@ -77,6 +78,29 @@ func quadratic(matrix, x []float64) float64 {
 	return kernel.Dot(x, product)
 }
 
+// blindness is what a segment does not show of the capacity.
+type blindness struct {
+	top   float64 // the SOC above its start
+	start float64 // the deviation of the SOC that its opening voltage gives
+	end   float64 // 0 if it ran to empty, else 1
+}
+
+func (m *model) blindness(e *evidence) blindness {
+	var b blindness
+	if !e.segment.Full {
+		b.top = min(max(1-e.point[len(e.point)-1], 0), 1)
+		_, b.start = m.opening(e.segment)
+	}
+	if e.segment.EmptyStd == 0 {
+		b.end = 1
+	}
+	return b
+}
+
+func (b blindness) towards(next blindness, share float64) blindness {
+	return blindness{b.top + share*(next.top-b.top), b.start + share*(next.start-b.start), b.end + share*(next.end-b.end)}
+}
+
 // The process cannot see errors that every segment shares. As shares of the capacity, they are
 const (
 	countedError  = 0.004 // where exactly a cell is full and empty
@@ -86,11 +110,17 @@ const (
 // InverseCapacity returns the inverse capacity. Its deviation is that of a single
 // discharge's, and includes the errors that all segments share.
 func (at *Moment) InverseCapacity() (mean, std float64) {
+	mean, std = at.UndriftedInverse()
+	// The model shrinks the whole OCV curve alike. A cell that loses lithium keeps
+	// the top of its curve, so the part above the start may not have faded at all.
+	return mean, math.Hypot(std, at.blind.top*(mean-at.first))
+}
+
+// UndriftedInverse is InverseCapacity for a cell whose OCV curve keeps its shape.
+func (at *Moment) UndriftedInverse() (mean, std float64) {
 	mean, std = at.project([]term{{at.model.values - 1, 1}})
-	shared := countedError * mean
-	if !at.counted {
-		shared = max(shared, min(inferredError*mean, 2*std))
-	}
+	knee := at.blind.end * min(inferredError*mean, 2*std)
+	shared := max(countedError*mean, knee, at.blind.start*mean)
 	return mean, math.Hypot(math.Hypot(std, shared), at.model.Hyper.ScatterStd)
 }
 

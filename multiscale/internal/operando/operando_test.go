@@ -2,10 +2,8 @@ package operando
 
 import (
 	"math"
-	"slices"
 	"testing"
 
-	"github.com/google/go-cmp/cmp"
 	"gonum.org/v1/gonum/mat"
 	"pgregory.net/rapid"
 
@@ -23,7 +21,7 @@ func newReader(capacity float64) *Reader {
 
 func read(t *testing.T, r *Reader, log []battery.Sample) []*Segment {
 	t.Helper()
-	segments, err := r.Read(log)
+	segments, err := r.Read(t.Context(), log)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -109,98 +107,6 @@ func TestSmootherEqualsDenseRegression(t *testing.T) {
 			}
 		}
 	}
-}
-
-func TestFindSpans(t *testing.T) {
-	// A 1 Ah cell, with a row each 36 s: 1 A moves 1 % a row.
-	var log []battery.Sample
-	add := func(rows int, current, step float64) {
-		for range rows {
-			s := battery.Sample{Current: current}
-			if len(log) > 0 {
-				s.Time = log[len(log)-1].Time + step
-			}
-			log = append(log, s)
-		}
-	}
-	add(10, -1, 36)    // 0 to 9: a charge
-	add(10, 0.005, 36) // to 19: a rest, with a sensor's offset
-	add(20, 1, 36)     // to 39
-	add(2, -1, 36)     // regeneration
-	add(8, 0, 900)     // parked
-	add(20, 1, 36)     // to 69
-	add(10, 0, 36)
-	add(10, -1, 36)
-	add(5, 1, 36)   // too shallow
-	add(15, -1, 36) // to 109
-	add(20, 1, 36)  // to 129
-	add(1, 1, 5000) // a gap under load
-	add(20, 1, 36)  // to 150
-	want := []span{{19, 69}, {109, 129}, {130, 150}}
-	if diff := cmp.Diff(want, findSpans(log, 1, 1000), cmp.AllowUnexported(span{})); diff != "" {
-		t.Error(diff)
-	}
-}
-
-// discharge is a rest and a 1C discharge of a 1 Ah cell with 0.1 ohm, from an SOC to a voltage.
-func discharge(time, soc, cutoff float64) []battery.Sample {
-	log := []battery.Sample{{Time: time, Voltage: lifelog.OCV(soc)}}
-	for log[len(log)-1].Voltage > cutoff {
-		time, soc = time+3.6, soc-0.001
-		log = append(log, battery.Sample{Time: time, Current: 1, Voltage: lifelog.OCV(soc) - 0.1})
-	}
-	return log
-}
-
-func TestEndsOfADischarge(t *testing.T) {
-	bottom := lifelog.OCV(0)
-	for _, c := range []struct {
-		name                      string
-		soc, cutoff               float64
-		fullVoltage, emptyVoltage float64
-		full, empty               bool
-		depth                     float64
-	}{
-		{"to the table's end", 1, bottom, 0, 0, true, true, 0.992},
-		{"far past the table", 1, bottom - 0.7, 0, 0, true, true, 1.004},
-		{"short of the knee's end", 1, bottom + 0.2, 0, 0, true, false, 0.970},
-		{"to a given cut-off", 1, bottom + 0.2, 0, bottom + 0.2, true, true, 0.970},
-		{"with the ends disabled", 1, bottom, math.Inf(1), math.Inf(-1), false, false, 0.992},
-		{"from part way", 0.95, bottom, 0, 0, false, true, 0.942},
-		{"from a given full voltage", 0.95, bottom, 4.1, 0, true, true, 0.942},
-	} {
-		r := newReader(1)
-		r.FullVoltage, r.EmptyVoltage = c.fullVoltage, c.emptyVoltage
-		s := read(t, r, discharge(0, c.soc, c.cutoff))[0]
-		if s.Full != c.full || (s.EmptyStd > 0) != c.empty || math.Abs(s.Depth-c.depth) > 0.002 || math.Abs(r.Resistance()-0.1) > 0.001 {
-			t.Errorf("%s: full %v, EmptyStd %g, depth %.4f, resistance %.4f", c.name, s.Full, s.EmptyStd, s.Depth, r.Resistance())
-		}
-	}
-}
-
-func TestFullFollowsASinkingRestVoltage(t *testing.T) {
-	r := newReader(1)
-	for i, soc := range []float64{1, 0.99, 0.8, 0.98, 0.97, 0.96, 0.94} {
-		if s := read(t, r, discharge(1e5*float64(i), soc, 3.5))[0]; s.Full != (soc > 0.95) {
-			t.Errorf("from SOC %g, Full is %v", soc, s.Full)
-		}
-	}
-}
-
-func TestPickKeepsOrderAndLimit(t *testing.T) {
-	seeded.Check(t, func(t *rapid.T) {
-		var segments []*Segment
-		now := 0.0
-		for range rapid.IntRange(1, 100).Draw(t, "segments") {
-			now += rapid.Float64Range(1, 1e6).Draw(t, "step")
-			segments = append(segments, &Segment{Time: now, Depth: rapid.Float64Range(0.1, 1).Draw(t, "depth")})
-		}
-		n := rapid.IntRange(2, 40).Draw(t, "n")
-		picked := Pick(segments, n)
-		if len(picked) > n || 2*len(picked) < min(n, len(segments))-1 || !slices.IsSortedFunc(picked, func(a, b *Segment) int { return int(a.Time - b.Time) }) {
-			t.Fatalf("picked %d of %d for %d, or out of order", len(picked), len(segments), n)
-		}
-	})
 }
 
 func TestStencilReproducesLines(t *testing.T) {

@@ -64,7 +64,7 @@ func (s spread) covariance(z, y, length float64) float64 {
 }
 
 func newModel(cell *Cell, settings Settings) *model {
-	m := &model{Settings: settings, cell: cell, surface: newSurface(settings.Grid), values: settings.Grid.Nodes() + len(lagTimes) + 1}
+	m := &model{Settings: settings, cell: cell, surface: newSurface(settings.Grid), values: settings.Grid.values()}
 	m.states = 2*m.values + 1
 	h, scale := settings.Hyper, settings.dropScale()
 	scatter := spread{h.LevelScatterStd, h.ShapeScatterStd, 0.3}

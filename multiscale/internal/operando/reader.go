@@ -1,10 +1,10 @@
 package operando
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/battery/battery"
 )
@@ -19,69 +19,92 @@ type Reader struct {
 
 	lastFull    float64   // V, the opening of recent discharges from full
 	resistances []float64 // V per C-rate, of the first few discharges
+	guessed     bool      // they rest on the guess that those discharges started full
 }
 
 const (
-	minRows         = 8
-	maxDepth        = 1.6  // more than any cell of the nominal capacity holds
-	restRate        = 0.1  // C-rate up to which an opening voltage counts as rested
-	earlySegments   = 5    // those that give the resistance at the beginning of life
-	usualResistance = 0.15 // V per C-rate, where the log does not tell
+	minRows    = 8
+	maxDepth   = 1.6   // more than any cell of the nominal capacity holds
+	relaxation = 300   // s, over which polarisation fades
+	hysteresis = 0.03  // V, the most by which a charge leaves the rest voltage above the OCV
+	restedStd  = 0.008 // V, of a rest voltage as a measure of the OCV
 )
-
-// Resistance returns the cell's resistance in its first discharges, in V per C-rate.
-func (r *Reader) Resistance() float64 {
-	if len(r.resistances) == 0 {
-		return usualResistance
-	}
-	return median(r.resistances)
-}
-
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
 // Read returns the usable discharges in a valid stretch of log. It is an error
 // if most of the discharges cannot be this cell's.
-func (r *Reader) Read(log []battery.Sample) ([]*Segment, error) {
-	var segments []*Segment
+func (r *Reader) Read(ctx context.Context, log []battery.Sample) ([]*Segment, error) {
+	var discharges []discharge
 	var refusals []error
 	for _, sp := range findSpans(log, r.Cell.Capacity, r.MaxGap) {
-		s, err := r.segment(log, sp)
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		d, err := r.newDischarge(log, sp)
 		if err == nil {
-			segments = append(segments, s)
+			discharges = append(discharges, d)
 		} else if !errors.Is(err, errSparse) {
 			refusals = append(refusals, fmt.Errorf("the discharge at %.10g s: %w: %w", log[sp.first].Time, battery.ErrData, err))
 		}
 	}
-	if len(refusals) > len(segments) {
+	if len(refusals) > len(discharges) {
 		return nil, refusals[0]
+	}
+	r.learnResistance(discharges)
+	var segments []*Segment
+	for _, d := range discharges {
+		if s := r.segment(log, d); len(s.Rows) >= minRows {
+			segments = append(segments, s)
+		}
 	}
 	return segments, nil
 }
 
 var errSparse = errors.New("it has too few voltages")
 
-func (r *Reader) segment(log []battery.Sample, sp span) (*Segment, error) {
-	capacity := r.Cell.Capacity
-	samples := log[sp.first : sp.last+1]
+// discharge is a span that has been reduced and checked, but whose ends are not yet placed.
+type discharge struct {
+	span
+	rows          []Row
+	averages      [len(lagTimes)]float64 // of the C-rate before it
+	voltage, rate float64                // at its opening
+}
+
+func (r *Reader) newDischarge(log []battery.Sample, sp span) (discharge, error) {
+	capacity, samples := r.Cell.Capacity, log[sp.first:sp.last+1]
 	drawn := charges(samples, capacity)
 	if depth := drawn[len(drawn)-1]; depth > maxDepth {
-		return nil, fmt.Errorf("it draws %.3g Ah from a nominal capacity of %g Ah", depth*capacity, capacity)
+		return discharge{}, fmt.Errorf("it draws %.3g Ah from a nominal capacity of %g Ah", depth*capacity, capacity)
 	}
-	s := &Segment{Time: samples[0].Time, Depth: drawn[len(drawn)-1], Rows: reduce(samples, drawn, capacity)}
-	if err := r.check(s.Rows); err != nil {
-		return nil, err
+	d := discharge{span: sp, voltage: samples[0].Voltage, rate: samples[0].Current / capacity}
+	for k, tau := range lagTimes {
+		d.averages[k] = r.recentRate(log[:sp.first+1], tau)
 	}
-	r.open(s, log[:sp.first+1])
+	d.rows = reduce(samples, drawn, capacity, d.averages)
+	if err := r.check(d.rows); err != nil {
+		return discharge{}, err
+	}
+	if math.IsNaN(d.voltage) {
+		d.voltage, d.rate = d.rows[0].Voltage, d.rows[0].Rate
+	}
+	return d, nil
+}
+
+// segment works out where a discharge starts and ends.
+func (r *Reader) segment(log []battery.Sample, d discharge) *Segment {
+	samples := log[d.first : d.last+1]
+	drawn, resistance := charges(samples, r.Cell.Capacity), r.Resistance()
+	s := &Segment{Time: samples[0].Time, Depth: drawn[len(drawn)-1], Rows: d.rows, Opening: d.voltage + d.rate*resistance}
+	s.OpeningStd = restedStd + 0.5*resistance*max(math.Abs(d.rate), math.Abs(r.recentRate(log[:d.first+1], relaxation)))
+	// A charge that is cut off before it tapers is full only at the very top of the table.
+	cutOff := r.FullVoltage == 0 && d.rate < -restRate && d.voltage < r.Cell.voltage(0.998)
+	s.Full = !cutOff && r.isFull(s.Opening, 0.5*resistance*d.rate)
 	if last, depth, std := r.findEmpty(s, samples, drawn); std > 0 {
 		s.Depth, s.EmptyStd = depth, std
 		if last < len(samples)-1 {
-			s.Rows = reduce(samples[:last+1], drawn[:last+1], capacity)
+			s.Rows = reduce(samples[:last+1], drawn[:last+1], r.Cell.Capacity, d.averages)
 		}
 	}
-	if len(s.Rows) < minRows {
-		return nil, errSparse
-	}
-	return s, nil
+	return s
 }
 
 // check refuses rows that no discharge of this cell would give.
@@ -111,62 +134,29 @@ func meanRow(rows []Row) Row {
 	return Row{Rate: sum.Rate / sum.Weight, Voltage: sum.Voltage / sum.Weight, Weight: sum.Weight}
 }
 
-// open works out where s starts, from the log up to its opening row.
-func (r *Reader) open(s *Segment, before []battery.Sample) {
-	voltage, rate := before[len(before)-1].Voltage, before[len(before)-1].Current/r.Cell.Capacity
-	if math.IsNaN(voltage) {
-		voltage, rate = s.Rows[0].Voltage, s.Rows[0].Rate
-	}
-	if len(r.resistances) < earlySegments {
-		r.learnResistance(s.Rows, voltage, rate)
-	}
-	resistance := r.Resistance()
-	doubt := 0.5 * resistance * max(math.Abs(rate), r.recentRate(before))
-	s.Opening, s.OpeningStd = voltage+rate*resistance, 0.008+doubt
-	s.Full = r.isFull(s.Opening, 0.5*resistance*math.Abs(rate))
-}
-
-// recentRate is the size of the current over the last minutes, whose polarisation has yet to relax.
-func (r *Reader) recentRate(before []battery.Sample) float64 {
-	const relaxation = 300 // s
+// recentRate returns the exponential average of the C-rate, over tau seconds, at the
+// end of a log. Time before a gap counts as rest.
+func (r *Reader) recentRate(before []battery.Sample, tau float64) float64 {
 	now, rate := before[len(before)-1].Time, 0.0
-	for i := len(before) - 1; i > 0 && now-before[i].Time < 5*relaxation; i-- {
+	for i := len(before) - 1; i > 0 && now-before[i].Time < 5*tau; i-- {
 		from, to := before[i-1].Time, before[i].Time
 		if to-from > r.MaxGap {
 			break
 		}
-		rate += before[i].Current / r.Cell.Capacity * (math.Exp((to-now)/relaxation) - math.Exp((from-now)/relaxation))
+		rate += before[i].Current / r.Cell.Capacity * (math.Exp((to-now)/tau) - math.Exp((from-now)/tau))
 	}
-	return math.Abs(rate)
-}
-
-// learnResistance regresses the fall below the OCV on the current, early in a
-// discharge, where a wrong capacity matters little.
-func (r *Reader) learnResistance(rows []Row, voltage, rate float64) {
-	start := 1.0 // unless a rest tells otherwise
-	if math.Abs(rate) <= restRate {
-		start = r.Cell.soc(voltage)
-	}
-	var product, square float64
-	for _, row := range rows {
-		if row.Charge < 0.3 {
-			product += row.Weight * row.Rate * (r.Cell.voltage(start-row.Charge) - row.Voltage)
-			square += row.Weight * row.Rate * row.Rate
-		}
-	}
-	resistance := product / square
-	if resistance > 0 && (math.Abs(rate) <= restRate || resistance < 2.5*usualResistance) {
-		r.resistances = append(slices.Clip(r.resistances), max(resistance, 0.005))
-	}
+	return rate
 }
 
 // isFull reports whether a discharge that opens at this OCV follows a full charge.
 // The same charger leaves an ageing cell at a slowly sinking rest voltage, so the
-// test is against earlier full starts rather than the top of the table.
+// test is against earlier full starts rather than the top of the table. The doubt, in V,
+// has the sign of the current at the opening.
 func (r *Reader) isFull(opening, doubt float64) bool {
 	const (
 		tolerance = 0.03 // V below the last full start
 		maxSink   = 0.01 // V from one full start to the next
+		relaxed   = 0.04 // V below the top of the table, however flat that is
 	)
 	if r.FullVoltage != 0 {
 		return opening >= r.FullVoltage
@@ -174,7 +164,11 @@ func (r *Reader) isFull(opening, doubt float64) bool {
 	if r.lastFull == 0 {
 		r.lastFull = r.Cell.voltage(1)
 	}
-	if opening < r.Cell.voltage(0.99) && (opening < r.lastFull-tolerance || opening+doubt < r.Cell.voltage(0.95)) {
+	if opening+doubt < r.Cell.voltage(0.85)+hysteresis { // a plateau, as of LFP, looks alike all along
+		return false
+	}
+	floor := min(r.Cell.voltage(0.95), r.Cell.voltage(1)-relaxed)
+	if opening < r.Cell.voltage(0.99) && (opening < r.lastFull-tolerance || opening+math.Abs(doubt) < floor) {
 		return false
 	}
 	r.lastFull = max(min(opening, r.Cell.voltage(1)), r.lastFull-maxSink)

@@ -58,8 +58,8 @@ func charges(samples []battery.Sample, capacity float64) []float64 {
 }
 
 // reduce averages a discharge into rows, in order of charge. Its cost later is
-// then the same however fast it was logged.
-func reduce(samples []battery.Sample, drawn []float64, capacity float64) []Row {
+// then the same however fast it was logged. The averages are those of the C-rate at its opening.
+func reduce(samples []battery.Sample, drawn []float64, capacity float64, averages [len(lagTimes)]float64) []Row {
 	largest := 0.0
 	for _, s := range samples {
 		largest = max(largest, math.Abs(s.Current))
@@ -67,7 +67,6 @@ func reduce(samples []battery.Sample, drawn []float64, capacity float64) []Row {
 	type bin struct{ charge, rate int32 }
 	index := map[bin]int{}
 	var rows []Row
-	var averages [len(lagTimes)]float64
 	total, loaded := 0.0, samples[0].Time
 	for i := 1; i < len(samples); i++ {
 		s, dt := samples[i], samples[i].Time-samples[i-1].Time

@@ -10,6 +10,7 @@ import (
 func (r *Reader) Save(w *snapshot.Writer) {
 	w.Floats(r.Cell.fingerprint()...)
 	w.Floats(r.lastFull)
+	w.Bool(r.guessed)
 	w.Int(len(r.resistances))
 	w.Floats(r.resistances...)
 }
@@ -21,7 +22,7 @@ func (r *Reader) Load(from *snapshot.Reader) {
 			from.Fail("it is of a cell with another capacity or OCV")
 		}
 	}
-	r.lastFull = from.Float()
+	r.lastFull, r.guessed = from.Float(), from.Bool()
 	r.resistances = make([]float64, from.Count("resistances", earlySegments))
 	for i := range r.resistances {
 		r.resistances[i] = positive(from)
@@ -68,7 +69,7 @@ func LoadLife(r *snapshot.Reader, cell *Cell, maxSegments int) *Life {
 		*f.Value = positive(r)
 	}
 	history := make([]*evidence, r.Count("segments", maxSegments))
-	if len(history) == 0 || !s.Grid.valid() {
+	if len(history) == 0 || !s.Grid.valid() || s.Grid.check(len(history)) != nil {
 		r.Fail("it has no segments or no valid grid")
 		return nil
 	}
