@@ -139,6 +139,7 @@ func TestTablesAsPeopleSaveThem(t *testing.T) {
 	for text, want := range map[string]string{
 		"soc,ocv\n0,3\n0.5,n/a\n1,4.2\n":                      "line 3, column 2",
 		"soc,ocv\n,3\n0.5,3.7\n1,4.2\n":                       "line 2, column 1",
+		"soc,ocv\n#DIV/0!,3\n0.5,3.7\n1,4.2\n":                "line 2, column 1",
 		"0,3\n0.5,3.7\n1,\n":                                  "line 3, column 2",
 		"soc,ocv\n0,3\n0.5,3.7\n1,4.2\n0.5,3.8\n":             "lines 3 and 5",
 		"soc,charge ocv,discharge ocv\n0,3,2.9\n1,4.2,4.1\n":  "both hold a voltage",

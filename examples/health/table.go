@@ -64,7 +64,15 @@ func readTable(r io.Reader) (table, error) {
 	return best, nil
 }
 
-var nonWord = regexp.MustCompile(`[^a-z0-9%]+`)
+var (
+	nonWord          = regexp.MustCompile(`[^a-z0-9%]+`)
+	spreadsheetError = regexp.MustCompile(`^#(N/A|[A-Z/0]+[!?])`)
+)
+
+func isComment(line string) bool {
+	line = strings.TrimSpace(line)
+	return strings.HasPrefix(line, "#") && !spreadsheetError.MatchString(line)
+}
 
 // split returns the rows from the first to the last that hold two numbers. Rows with
 // one number stay if they are among those or next to them, so that a damaged one is reported.
@@ -75,7 +83,7 @@ func split(lines []string, separator rune) table {
 	for i, line := range lines {
 		r, numbers := row{i + 1, splitLine(line, separator)}, 0
 		for _, cell := range r.cells {
-			if _, ok := number(cell); ok && !strings.HasPrefix(strings.TrimSpace(line), "#") {
+			if _, ok := number(cell); ok && !isComment(line) {
 				numbers++
 			}
 		}
