@@ -134,7 +134,7 @@ func TestHealthOnMeasuredPulses(t *testing.T) {
 	whole, wholeInside := c.score(t, c.log, -1)
 	cut, cutInside := c.score(t, c.cutShort(0.7), -1)
 	t.Logf("whole %.2f %% (%.0f %% inside), cut at 70 %% %.2f %% (%.0f %%)", whole, wholeInside, cut, cutInside)
-	if whole > 2 {
-		t.Error("want the whole log within 2 %")
+	if whole > 2 || cut > 4 {
+		t.Error("want the whole log within 2 %, and the cut one within 4 %")
 	}
 }

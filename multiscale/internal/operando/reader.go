@@ -164,11 +164,14 @@ func (r *Reader) isFull(opening, doubt float64) bool {
 	if r.lastFull == 0 {
 		r.lastFull = r.Cell.voltage(1)
 	}
+	if doubt < 0 { // a charging current flatters the voltage
+		opening, doubt = opening+doubt, 0
+	}
 	if opening+doubt < r.Cell.voltage(0.85)+hysteresis { // a plateau, as of LFP, looks alike all along
 		return false
 	}
 	floor := min(r.Cell.voltage(0.95), r.Cell.voltage(1)-relaxed)
-	if opening < r.Cell.voltage(0.99) && (opening < r.lastFull-tolerance || opening+math.Abs(doubt) < floor) {
+	if opening < r.Cell.voltage(0.99) && (opening < r.lastFull-tolerance || opening+doubt < floor) {
 		return false
 	}
 	r.lastFull = max(min(opening, r.Cell.voltage(1)), r.lastFull-maxSink)

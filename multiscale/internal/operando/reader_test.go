@@ -129,6 +129,14 @@ func TestStartsWithoutARest(t *testing.T) {
 	}
 }
 
+func TestRegenerationDoesNotPassForFull(t *testing.T) {
+	log := steadyLog(1e5, 0.97, 3.4)
+	log[0].Current, log[0].Voltage = -0.09, lifelog.OCV(0.97)+0.019 // at twice the resistance of the discharge
+	if read(t, newReader(1), log)[0].Full {
+		t.Error("a start at SOC 0.97 counts as full")
+	}
+}
+
 func TestAPlateauIsNotFull(t *testing.T) {
 	r := &Reader{Cell: NewCell([]float64{0, 0.1, 0.7, 0.97, 0.99, 1}, []float64{2.5, 3.2, 3.31, 3.325, 3.37, 3.55}, 1)}
 	for opening := 3.5; opening > 3.3; opening -= 0.008 {
