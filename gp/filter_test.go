@@ -108,6 +108,18 @@ func TestSmoothEdgeCases(t *testing.T) {
 	}
 }
 
+func TestSmoothRefusesTooMuchMemory(t *testing.T) {
+	const rows = 20_000
+	data := gp.Data{Times: make([]float64, rows), Values: make([]float64, rows), Points: make([]float64, rows)}
+	for i := range rows {
+		data.Times[i] = float64(i)
+	}
+	config := gp.Config{NoiseVariance: 1, Grid: gp.Grid{Axes: [][]float64{data.Times[:80]}, LengthScales: []float64{1}}}
+	if _, err := gp.Smooth(gp.Matern52{Variance: 1, LengthScale: 1}, data, config); !errors.Is(err, gp.ErrData) || !strings.Contains(err.Error(), "GiB") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestFilterDoesNotAllocate(t *testing.T) {
 	grid := gp.Grid{Axes: [][]float64{{0, 1}}, LengthScales: []float64{1}}
 	f := must(gp.NewFilter(gp.Sum{unit, gp.Matern52(unit)}, gp.Config{NoiseVariance: 0.1, Grid: grid}))

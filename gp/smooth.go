@@ -2,6 +2,7 @@ package gp
 
 import (
 	"fmt"
+	"math"
 	"slices"
 )
 
@@ -53,7 +54,11 @@ type Posterior struct {
 	logLikelihood      float64
 }
 
+// maxSmoothSize bounds the memory of [Smooth], in bytes.
+const maxSmoothSize = min(8<<30, math.MaxInt)
+
 // Smooth conditions a process on all the data, in time and memory linear in their length.
+// With n states it keeps 16 (n + 1)² bytes for each time, and refuses to need over 8 GiB.
 //
 // It is the Bryson-Frazier form of the Rauch-Tung-Striebel smoother, which inverts
 // no covariance and so is at ease with repeated times and states known exactly.
@@ -64,6 +69,10 @@ func Smooth(kernel Kernel, data Data, config Config) (*Posterior, error) {
 	}
 	n := f.work.n
 	p := &Posterior{model: f.work.model, times: slices.Compact(slices.Clone(data.Times))}
+	if size := 16 * (float64(len(p.times))*float64(n+n*n) + float64(len(data.Times))*float64(n+1)); size > maxSmoothSize {
+		return nil, fmt.Errorf("gp: %w: smoothing %d states at %d times takes %.3g GiB, and the limit is %.3g; use a Filter or a coarser grid",
+			ErrData, n, len(p.times), size/(1<<30), maxSmoothSize/float64(1<<30))
+	}
 	p.filtered = make([]float64, len(p.times)*(n+n*n))
 	p.adjoints = make([]float64, len(p.filtered))
 
