@@ -150,6 +150,14 @@ func TestRepairsAreNoted(t *testing.T) {
 	}
 }
 
+func TestSecondPreambleIsPassedOver(t *testing.T) {
+	run := func(samples []battery.Sample) string {
+		return "[Protocol]\n" + `{"Limit":"step time","Left":"Current","Right":"Voltage"}` + "\n[Data]\nDate,Run Time (s),Current (A),Potential (V)\n" +
+			render("<<@2006-01-02 15:04:05>>,<<step>>,<<i*-1>>,<<v>>\n", samples)
+	}
+	checkPulses(t, read(t, run(pulses()[:7])+run(pulses()[7:]), logfile.Config{}), false)
+}
+
 func TestLastLineWithNoEnd(t *testing.T) {
 	fixed := bdf + "\n" + render("<<t>>,0,3.700\n", pulses())
 	for _, c := range []struct {
@@ -190,6 +198,8 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		{" \n\n", battery.ErrFormat, "empty"},
 		{"Greetings\n", battery.ErrFormat, "line 1: bad format: found no header"},
 		{"0,1,3.7\n1,1,3.6\n", battery.ErrFormat, "no header above them"},
+		{"p,q,r\n0,1,3.7\n", battery.ErrFormat, `line 1: bad format: no time column and no current column and no voltage column among "p"`},
+		{"\n" + `{"p":0,"i":1,"v":3.7}`, battery.ErrFormat, "line 2: bad format: no time column"},
 		{"PAR1\x15\x04", battery.ErrFormat, "Parquet is not supported"},
 		{bdf + "\n", battery.ErrFormat, "no rows of data"},
 		{"Title\ntime,Power (W),voltage\n0,1,2\n", battery.ErrFormat, `line 2: bad format: no current column among "time", "Power (W)", "voltage"`},

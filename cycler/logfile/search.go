@@ -154,9 +154,10 @@ func (s *search) rowAt(mark table.Mark, separator table.Separator) (*table.Row, 
 
 // How close a row came to being the header, beyond the number of roles that it names.
 const (
-	closeNamed    = 200
-	closeTooWide  = 800
-	closeComplete = 900
+	closeAboveValues = 101 // more than the values themselves
+	closeNamed       = 200
+	closeTooWide     = 800
+	closeComplete    = 900
 )
 
 func (s *search) remember(closeness int, err error) {
@@ -212,6 +213,7 @@ func (s *search) header(row *table.Row, start table.Mark) (*header, error) {
 	h := newHeader(row)
 	var conflict string
 	var units *table.Row
+	headsValues := false
 	if allUnits(h.names) {
 		if s.closeness >= closeComplete {
 			return nil, nil // they belong to a header that was refused
@@ -220,6 +222,7 @@ func (s *search) header(row *table.Row, start table.Mark) (*header, error) {
 	}
 	after := s.source.Mark()
 	if below, err := s.source.Next(); err == nil {
+		headsValues = values == 0 && below.Width() == width && 2*countValues(below) >= width
 		if units != nil && below.Width() == width && s.isHeader(below) {
 			if merged, name := newHeader(below).withUnits(units); merged != nil {
 				h, conflict, after = merged, name, s.source.Mark()
@@ -236,7 +239,11 @@ func (s *search) header(row *table.Row, start table.Mark) (*header, error) {
 	}
 	s.source.Rewind(after)
 	if missing := h.lacks(s.config); len(missing) > 0 {
-		s.remember(s.missingError(h, missing))
+		closeness, err := s.missingError(h, missing)
+		if headsValues {
+			closeness += closeAboveValues
+		}
+		s.remember(closeness, err)
 		return nil, nil
 	}
 	if conflict != "" {

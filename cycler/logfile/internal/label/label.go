@@ -42,7 +42,7 @@ func (l Label) Has(traits Traits) bool { return l.Traits&traits != 0 }
 const maxName = 160 // bytes; anything longer is prose
 
 // timeKeys name the time in words that mean other things elsewhere.
-var timeKeys = []string{"xvalue", "mstoday", "createdat", "updatedat", "receivedat", "recordedat", "loggedat", "lastchanged", "lastupdated", "when"}
+var timeKeys = []string{"xvalue", "tout", "tst", "mstoday", "createdat", "updatedat", "receivedat", "recordedat", "loggedat", "lastchanged", "lastupdated", "when"}
 
 // phrases spells out the delta of a difference, which a wrong code page garbles,
 // and shortens the one electrode whose potential is the cell's voltage.
@@ -51,7 +51,7 @@ var phrases = strings.NewReplacer("Working Electrode", "WE", "Working electrode"
 
 // Parse reads a name such as "Test Time (s)", "<I>/mA", "pack_voltage_mv" or "电流(A)".
 func Parse(name string) Label {
-	if len(name) > maxName {
+	if len(name) > maxName || strings.Contains(name, `":`) { // or JSON in a preamble
 		return Label{}
 	}
 	name, factor := cutFactor(strings.TrimPrefix(name, "% ")) // a comment sign

@@ -62,7 +62,7 @@ type objects struct {
 func newObjects(r io.Reader, preview int) *objects {
 	return &objects{
 		in: bufio.NewReaderSize(r, readSize), line: 1, preview: preview,
-		columns: map[string]int{"": 0}, header: Row{Cells: [][]byte{[]byte("-")}},
+		columns: map[string]int{"": 0}, header: Row{Line: 1, Cells: [][]byte{[]byte("-")}},
 	}
 }
 
@@ -71,6 +71,7 @@ func (o *objects) Next() (*Row, error) {
 		o.queue = []*Row{&o.header}
 		for size := 0; len(o.queue) <= o.preview && size < maxKept/8 && o.advance(); size += o.row.Size() {
 			o.queue = append(o.queue, o.row.Clone())
+			o.header.Line = o.queue[1].Line
 		}
 		if o.fixed = true; errors.Is(o.err, ErrTooWide) {
 			o.queue = nil
