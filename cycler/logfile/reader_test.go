@@ -65,7 +65,10 @@ var resavings = map[string]func(string) string{
 }
 
 func TestEveryStyleSavedAgain(t *testing.T) {
-	for _, style := range styles {
+	for i, style := range styles {
+		if testing.Short() && i%16 != 0 {
+			continue
+		}
 		text := write(style.header, style.row)
 		want := read(t, text, logfile.Config{}).Samples
 		for name, resave := range resavings {

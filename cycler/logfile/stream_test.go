@@ -115,6 +115,9 @@ func TestRowsBeforeAnErrorAreDelivered(t *testing.T) {
 }
 
 func TestLimitsStopEndlessInput(t *testing.T) {
+	if testing.Short() {
+		t.Skip("reads 40 MiB")
+	}
 	for _, c := range []struct {
 		in   *endless
 		want string
@@ -138,6 +141,9 @@ func TestLimitsStopEndlessInput(t *testing.T) {
 }
 
 func TestCompressionBombIsRefused(t *testing.T) {
+	if testing.Short() {
+		t.Skip("unpacks more than 16 MiB")
+	}
 	bomb := repeating(pack(write(bdf, bdfRow)), pack(strings.Repeat(strings.Repeat(" ", 1<<16)+"\n", 64)))
 	_, err := logfile.ReadAll(bomb, logfile.Config{})
 	if !errors.Is(err, battery.ErrFormat) || !strings.Contains(err.Error(), "250 times its size") {
