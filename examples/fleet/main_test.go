@@ -38,7 +38,7 @@ func runWith(t *testing.T, args ...string) (string, error) {
 }
 
 func TestDemonstration(t *testing.T) {
-	out, err := runWith(t, "-cells", "900", "-seconds", "20", "-partitions", "2")
+	out, err := runWith(t, "-cell", "satellite-nca", "-cells", "900", "-seconds", "20", "-partitions", "2")
 	check(t, err)
 	for _, want := range []string{`nats://127\.0\.0\.1:`, `http://127\.0\.0\.1:`, "Simulated: 900 cells in 3 racks", `samples +18000\n`} {
 		if !regexp.MustCompile(want).MatchString(out) {
