@@ -10,6 +10,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"path/filepath"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/ecm"
@@ -62,6 +63,9 @@ func run(ctx context.Context, p *cli.Program) error {
 	if err != nil {
 		return err
 	}
+	if result.searching {
+		p.Printf("The estimator was still weighing several SOCs or capacities at the end, whichever filter was chosen.\n")
+	}
 	rows := out.CSV("time_s", "soc", "capacity_ah", "capacity_std", "soc_std", "resistance_factor", "resistance_std")
 	for i, time := range result.time {
 		rows.Add(time, result.soc[i], result.capacity[i], result.capacityStd[i], result.socStd[i], result.resistance[i], result.resistanceStd[i])
@@ -82,7 +86,7 @@ func readLog(ctx context.Context, p *cli.Program, reader *logs.Reader, path stri
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	result.title, result.label = fmt.Sprintf("%s, by the %v filter", path, config.Filter), config.Filter.String()
+	result.title, result.label = fmt.Sprintf("%s, by the %v filter", filepath.Base(path), config.Filter), config.Filter.String()
 	result.print(p, cell.Capacity())
 	return result, nil
 }
@@ -95,6 +99,7 @@ type track struct {
 	capacity, capacityStd     []float64
 	resistance, resistanceStd []float64
 	gaps, outliers            int
+	searching                 bool // at the end
 
 	// The truth of a simulation, or else nil and 0.
 	trueSOC      []float64
@@ -117,6 +122,7 @@ func follow(ctx context.Context, estimator *multiscale.Estimator, log []battery.
 		capacity, capacityStd := estimator.Capacity()
 		resistance, resistanceStd := estimator.Resistance()
 
+		t.searching = estimate.Flags.Has(battery.Ambiguous)
 		if estimate.Flags.Has(battery.Gap) {
 			t.gaps++
 		}
