@@ -4,14 +4,18 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"testing"
+
+	"pgregory.net/rapid"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/cycler"
 	"github.com/battery/battery/ecm"
 	"github.com/battery/battery/internal/conformance"
+	"github.com/battery/battery/internal/seeded"
 	"github.com/battery/battery/kalman"
 	"github.com/battery/battery/multiscale"
 )
@@ -165,6 +169,32 @@ func TestEstimatorFlagsAndSurvivesSpikes(t *testing.T) {
 		}
 		wantCapacity(t, e, 1.6, 0.003)
 	}
+}
+
+// Samples that are each plausible but fit no cell must not stop the estimator, or make it return NaN.
+func TestEstimatorOutlastsNonsense(t *testing.T) {
+	cells := []*ecm.Cell{satelliteCell, satelliteCell, satelliteCell, succeed(ecm.Builtin("aircraft-lfp"))}
+	seeded.Check(t, func(t *rapid.T) {
+		cell := cells[rapid.IntRange(0, 3).Draw(t, "cell")]
+		guess := cell.Capacity() * rapid.Float64Range(0.2, 5).Draw(t, "guess")
+		e := succeed(multiscale.NewEstimator(cell, multiscale.EstimatorConfig{
+			Filter: rapid.SampledFrom(allFilters).Draw(t, "filter"), Method: kalman.Method(rapid.IntRange(0, 1).Draw(t, "method")),
+			Capacity: guess, CapacityStd: guess * rapid.Float64Range(0, 1).Draw(t, "spread"), Window: 7,
+		}))
+		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+		var s battery.Sample
+		for range 100 {
+			if s.Time += math.Exp(3 * random.NormFloat64()); s.Voltage == 0 || random.IntN(5) == 0 {
+				s.Current, s.Voltage = 5*random.NormFloat64()*float64(random.IntN(3)), 0.5+5*random.Float64()
+			}
+			got, err := e.Update(s)
+			capacity, std := e.Capacity()
+			factor, factorStd := e.Resistance()
+			if sum := got.SOC + got.SOCStd + got.Voltage + capacity + std + factor + factorStd; err != nil || sum-sum != 0 || min(capacity, std, factor) <= 0 {
+				t.Fatalf("Update(%+v) = %+v, %v; capacity %g ± %g, resistance %g ± %g", s, got, err, capacity, std, factor, factorStd)
+			}
+		}
+	})
 }
 
 func TestEstimatorConfigErrors(t *testing.T) {
