@@ -107,26 +107,28 @@ func (c *Cell) OCV(soc, temperature float64) (voltage, slope float64) {
 // SOC inverts [Cell.OCV]. A voltage past either end gives 0 or 1.
 func (c *Cell) SOC(voltage, temperature float64) float64 {
 	at := c.ocv.Y.Locate(orRoom(temperature))
-	_, soc := bisect(0, 1, func(soc float64) bool {
+	return furthest(1, 1e-15, func(soc float64) bool {
 		v, _ := c.ocv.At(soc, &at)
 		return v <= voltage
 	})
-	if v, _ := c.ocv.At(0, &at); voltage <= v {
-		return 0
-	}
-	return soc
 }
 
-// bisect narrows from..to around the point where holds stops being true.
-func bisect(from, to float64, holds func(float64) bool) (last, next float64) {
-	for range 52 {
-		if middle := (from + to) / 2; holds(middle) {
-			from = middle
-		} else {
-			to = middle
+// furthest returns the last value on the way from 0 to end for which holds is
+// true, to within a share of end, or 0 if there is none.
+func furthest(end, share float64, holds func(float64) bool) float64 {
+	if holds(end) {
+		return end
+	}
+	reached := 0.0
+	for step := 0.5; step > share/2; step /= 2 {
+		if holds(end * (reached + step)) {
+			reached += step
 		}
 	}
-	return from, to
+	if reached == 0 {
+		return 0 // and not -0
+	}
+	return end * reached
 }
 
 // Circuit holds the values of a cell's elements at one operating point.

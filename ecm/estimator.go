@@ -213,12 +213,16 @@ func (e *Estimator) correct(estimate *battery.Estimate, voltage float64, in batt
 
 // report fills in an estimate from the SOC, its variance, and the predicted and measured voltages.
 func (m *Model) report(estimate *battery.Estimate, soc, variance, predicted, measured float64) {
-	estimate.SOC = max(0, min(1, soc))
-	estimate.SOCStd = math.Sqrt(variance + square(m.noise.SOC))
+	estimate.SOC, estimate.SOCStd = m.reportedSOC(soc, variance)
 	estimate.Voltage = predicted
 	if !math.IsNaN(measured) {
 		estimate.Residual = measured - predicted
 	}
+}
+
+// reportedSOC clips a filter's SOC, and widens its deviation by the error that no voltage reveals.
+func (m *Model) reportedSOC(soc, variance float64) (clipped, std float64) {
+	return max(0, min(1, soc)), math.Sqrt(variance + square(m.noise.SOC))
 }
 
 // reckon is a step without the filter, which it starts as soon as there is a voltage.
@@ -273,6 +277,7 @@ func (e *Estimator) state(mean, covariance []float64) {
 		return
 	}
 	r, n := &e.reckoning, e.model.states
+	e.model.Schedule(r.x[0], math.Inf(1))
 	// The input is valid, being the default or the last sample's.
 	_ = e.model.Start(mean, e.variance, r.x[0], math.Sqrt(r.variance()), battery.Input{Temperature: e.clock.Temperature})
 	copy(mean, r.x)

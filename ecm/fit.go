@@ -42,6 +42,8 @@ const (
 	maxFitRuns      = 400 // each adds two unknowns to a dense system
 )
 
+var errWrongSign = fmt.Errorf("%w: the current has the wrong sign: the voltage rises with it, and discharge must be positive", battery.ErrData)
+
 // fitRun is a run with the log that it was cut from.
 type fitRun struct {
 	*identify.Run
@@ -166,8 +168,7 @@ func splitLogs(logs []Log, config FitConfig, report *FitReport) ([]fitRun, error
 		}
 		for _, part := range parts {
 			if part.WrongSign() {
-				return nil, fmt.Errorf("ecm: %s: %w: the current has the wrong sign: the voltage rises with it, and discharge must be positive",
-					log.label(i), battery.ErrData)
+				return nil, fmt.Errorf("ecm: %s: %w", log.label(i), errWrongSign)
 			}
 			runs = append(runs, fitRun{part, i, log.label(i)})
 		}

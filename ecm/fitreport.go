@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/battery/battery"
 	"github.com/battery/battery/ecm/internal/identify"
 )
@@ -52,8 +54,9 @@ type LogFit struct {
 	// CurrentBias is how much a slow curve's current was found to read too high, in A.
 	CurrentBias float64
 
-	// RMS and Worst are the open-loop voltage error over all samples, in V.
-	RMS, Worst float64
+	// RMS, Median and Worst are the size of the open-loop voltage error over
+	// all samples, in V. The first and last owe most to the knees of the OCV.
+	RMS, Median, Worst float64
 	// Samples are those fitted, and Voltages the cell's for each of them, in V.
 	Samples  []battery.Sample
 	Voltages []float64
@@ -95,19 +98,19 @@ func (r *FitReport) describe(m *Model, runs []fitRun) error {
 			Name: run.name, Kind: Pulses, SOC: run.Start, SOCStd: run.StartStd, CurrentBias: run.Bias * m.capacity,
 			Samples: run.Samples, Voltages: make([]float64, len(run.Samples)),
 		}
-		var measured float64
+		var misses []float64
 		if err := replay(m, run.Run, func(i int, x []float64, voltage float64) {
 			s := run.Samples[i]
 			fit.Voltages[i], fit.EndSOC = voltage, x[0]
 			fit.Temperature += s.Temperature / float64(len(run.Samples))
 			covered.add(x[0], s, run.Kind != identify.Slow)
 			if miss := math.Abs(s.Voltage - voltage); !math.IsNaN(miss) {
-				fit.RMS, fit.Worst, measured = fit.RMS+miss*miss, max(fit.Worst, miss), measured+1
+				misses = append(misses, miss)
 			}
 		}); err != nil {
 			return err
 		}
-		fit.RMS = math.Sqrt(fit.RMS / measured)
+		fit.RMS, fit.Median, fit.Worst = floats.Norm(misses, 2)/math.Sqrt(float64(len(misses))), weightedMedian(misses, nil), slices.Max(misses)
 		switch {
 		case run.Kind == identify.Drive:
 			fit.Kind = Drive

@@ -37,7 +37,7 @@ func (e *Estimator) MarshalBinary() ([]byte, error) {
 // snapshot of another method, or of a cell with other states, is refused.
 func (e *Estimator) UnmarshalBinary(data []byte) error {
 	if e.model == nil {
-		return invalid("make the estimator with NewEstimator before restoring it")
+		return errNoEstimator()
 	}
 	r := snapshot.Open(data, estimatorKind, estimatorVersion)
 	if method := Method(r.Int()); method != e.method {
@@ -65,6 +65,8 @@ func (e *Estimator) UnmarshalBinary(data []byte) error {
 	e.clock, e.filtering = clock, filtering
 	return nil
 }
+
+func errNoEstimator() error { return invalid("the estimator is empty; make one with NewEstimator") }
 
 func (m *Model) saveShape(w *snapshot.Writer) {
 	w.Int(m.layout.Pairs)

@@ -1,0 +1,58 @@
+package ecm
+
+import (
+	"cmp"
+	"math"
+)
+
+// EnergyConfig describes a discharge to the end. Its zero value is a very slow
+// one, to the cell's cut-off or SOC 0.
+type EnergyConfig struct {
+	Current    float64 // A, held constant; 0 means C/1000
+	MinVoltage float64 // V; 0 means the cell's
+	MinSOC     float64
+}
+
+// Energy returns what the cell can still deliver, in Wh, and its deviation. It
+// simulates the discharge from the estimated state, at the last sample's
+// temperature, and leaves the estimate as it was.
+func (e *Estimator) Energy(config EnergyConfig) (energy, std float64, err error) {
+	o, err := e.outlook()
+	if err != nil {
+		return 0, 0, err
+	}
+	m := o.model
+	config.Current, config.MinVoltage = cmp.Or(config.Current, m.capacity/1000), cmp.Or(config.MinVoltage, m.cell.p.MinVoltage)
+	switch {
+	case !(config.Current >= 1e-12*m.capacity && config.Current <= e.limits.MaxCurrent):
+		return 0, 0, invalid("Current is %g A, want a discharge of up to %g A", config.Current, e.limits.MaxCurrent)
+	case !(config.MinVoltage > 0 && config.MinVoltage <= maxMagnitude):
+		return 0, 0, invalid("MinVoltage is %g V, want above 0", config.MinVoltage)
+	case !(config.MinSOC >= 0 && config.MinSOC <= 1):
+		return 0, 0, invalid("MinSOC is %g, want 0 to 1", config.MinSOC)
+	}
+	f := o.forecast(false)
+	energy = f.discharge(o.mean, config)
+	variance := square(m.noise.Counting*energy) + square(m.noise.SOC*m.capacity*m.cell.p.MaxVoltage)
+	for _, i := range []int{0, m.layout.Resistance} {
+		// The larger side, as a cut-off makes the energy far from linear in either.
+		variance += max(square(f.discharge(o.shifted(i, 1), config)-energy), square(f.discharge(o.shifted(i, -1), config)-energy))
+	}
+	return energy, math.Sqrt(variance), nil
+}
+
+// discharge integrates the power from x to the end, by trapezoids, in Wh.
+func (f *forecast) discharge(x []float64, c EnergyConfig) (energy float64) {
+	f.start(x)
+	voltage := f.try(c.Current, 0)
+	for left := x[0] - c.MinSOC; left > 0 && voltage > c.MinVoltage; left -= maxSubstep {
+		charge := min(left, maxSubstep) * f.model.capacity // Ah
+		next := f.try(c.Current, 3600*charge/c.Current)
+		f.accept()
+		if next < c.MinVoltage {
+			charge, next = charge*(voltage-c.MinVoltage)/(voltage-next), c.MinVoltage
+		}
+		energy, voltage = energy+charge*(voltage+next)/2, next
+	}
+	return energy
+}
