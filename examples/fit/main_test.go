@@ -1,0 +1,78 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/battery/battery"
+	"github.com/battery/battery/ecm"
+	"github.com/battery/battery/examples/internal/cli/clitest"
+	"github.com/battery/battery/examples/internal/ecmcell"
+)
+
+// checkCell compares a cell file with the cell whose tests were simulated.
+func checkCell(t *testing.T, path string) {
+	t.Helper()
+	var cells []*ecm.Cell
+	for _, name := range []string{path, "aircraft-lfp"} {
+		cell, err := ecmcell.Load(name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		cells = append(cells, cell)
+	}
+	in := battery.Input{Current: 2.5}
+	got, _ := cells[0].OCV(0.5, 0)
+	want, _ := cells[1].OCV(0.5, 0)
+	if ratio := cells[0].Circuit(0.5, in).Resistance / cells[1].Circuit(0.5, in).Resistance; math.Abs(got-want) > 0.003 || math.Abs(ratio-1) > 0.1 {
+		t.Errorf("at half charge the OCV is %.4f V for %.4f, and R0 is %.2f times the true one", got, want, ratio)
+	}
+}
+
+func TestDefaultRun(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
+	out, plot := filepath.Join(t.TempDir(), "cell.json"), filepath.Join(t.TempDir(), "plot.png")
+	if report := clitest.Succeed(t, run, "-out", out, "-plot", plot).Stdout; !strings.Contains(report, "simulated") || !strings.Contains(report, "slow discharge") {
+		t.Errorf("report:\n%s", report)
+	}
+	checkCell(t, out)
+	clitest.CheckFigure(t, plot)
+}
+
+func TestLogs(t *testing.T) {
+	logs, err := simulate(t.Context(), &ecm.FitConfig{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var text strings.Builder
+	text.WriteString("Test Time / s,Current / A,Voltage / V\n")
+	for _, s := range logs[2].Samples {
+		fmt.Fprintf(&text, "%g,%g,%.4f\n", s.Time, -s.Current, s.Voltage)
+	}
+	log, out := filepath.Join(t.TempDir(), "pulses.csv"), filepath.Join(t.TempDir(), "cell.json")
+	if err := os.WriteFile(log, []byte(text.String()), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	clitest.Fail(t, run, "far more than the capacity", "-capacity", "1", "-out", out, log)
+	if _, err := os.Stat(out); err == nil {
+		t.Error("a failed fit left a file")
+	}
+	result := clitest.Succeed(t, run, "-capacity", "2.5", "-pairs", "2", "-start", "pulses.csv=1", "-out", out, log)
+	if !strings.Contains(result.Stderr, "has no temperature") {
+		t.Errorf("standard error:\n%s", result.Stderr)
+	}
+	checkCell(t, out)
+}
+
+func TestBadArguments(t *testing.T) {
+	clitest.Fail(t, run, "missing.csv", "missing.csv")
+	clitest.Fail(t, run, "LOG=SOC", "-start", "0.5", "log.csv")
+	clitest.Fail(t, run, "not among the logs", "-start", "other.csv=0.5", "log.csv")
+	clitest.Fail(t, run, "Pairs is 9", "-pairs", "9")
+}

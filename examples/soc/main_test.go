@@ -1,0 +1,91 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/battery/battery/cycler"
+	"github.com/battery/battery/ecm"
+	"github.com/battery/battery/examples/internal/cli/clitest"
+)
+
+const header = "time_s,soc,soc_std,voltage_v"
+
+func TestDefaultRun(t *testing.T) {
+	out, plot := filepath.Join(t.TempDir(), "out.csv"), filepath.Join(t.TempDir(), "plot.png")
+	report := clitest.Succeed(t, run, "-out", out, "-plot", plot).Stdout
+	runs := 0
+	for line := range strings.Lines(report) {
+		if fields := strings.Fields(line); len(fields) == 7 && fields[0][0] == 'S' {
+			if rmse, err := strconv.ParseFloat(fields[2], 64); err == nil && rmse < 0.5 && fields[5] == "50.00" {
+				runs++
+			}
+		}
+	}
+	if runs != 9 || !strings.Contains(report, "simulated") {
+		t.Errorf("want nine simulated runs under 0.5 points:\n%s", report)
+	}
+	if rows := len(clitest.Columns(t, out, header)[0]); rows != 971 {
+		t.Errorf("%d rows for S1, want 971", rows)
+	}
+	clitest.CheckFigure(t, plot)
+}
+
+// flightLog writes a simulated flight as a cycler might: in mA and mV, with charge positive.
+func flightLog(t *testing.T, name string) (path string, truth []float64) {
+	t.Helper()
+	cell, err := ecm.Builtin(name)
+	if err != nil {
+		t.Fatal(err)
+	}
+	flight, err := fly(t.Context(), cell, cycler.S1, 25)
+	if err != nil {
+		t.Fatal(err)
+	}
+	text := "Time (s);Current (mA);Voltage (mV)\n"
+	for _, s := range flight.samples {
+		text += fmt.Sprintf("%g;%.0f;%.0f\n", s.Time, -1000*s.Current, 1000*s.Voltage)
+	}
+	path = filepath.Join(t.TempDir(), "flight.csv")
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path, flight.truth
+}
+
+func TestLog(t *testing.T) {
+	log, truth := flightLog(t, "aircraft-lfp")
+	out := filepath.Join(t.TempDir(), "out.csv")
+	for _, args := range [][]string{nil, {"-filter", "ukf", "-soc", "0.7", "-soc-std", "0.3"}, {"-filter", "ekf", "-soc", "1"}, {"-smooth"}} {
+		result := clitest.Succeed(t, run, append(args, "-out", out, log)...)
+		soc := clitest.Columns(t, out, header)[1]
+		if len(soc) != len(truth) || math.Abs(soc[500]-truth[500]) > 0.005 || strings.Contains(result.Stderr, "poorly") {
+			t.Errorf("%q: %d rows, SOC %g for %g\n%s", args, len(soc), soc[500], truth[500], result.Stderr)
+		}
+	}
+	clitest.Succeed(t, run, "-filter", "counting", "-soc", "0", "-out", out, log)
+	if first := clitest.Columns(t, out, header)[1][0]; first != 0 {
+		t.Errorf("a guess of 0 became %g", first)
+	}
+}
+
+func TestAnotherCellsLogIsNoted(t *testing.T) {
+	log, _ := flightLog(t, "satellite-nca")
+	if notes := clitest.Succeed(t, run, log).Stderr; !strings.Contains(notes, "predicts this log poorly") {
+		t.Errorf("standard error:\n%s", notes)
+	}
+}
+
+func TestBadArguments(t *testing.T) {
+	clitest.Fail(t, run, "missing.csv", "missing.csv")
+	clitest.Fail(t, run, "missing.json", "-cell", "missing.json")
+	clitest.Fail(t, run, "particle", "-filter", "particle")
+	clitest.Fail(t, run, "-soc is 80", "-soc", "80")
+	clitest.Fail(t, run, "needs a guess", "-soc-std", "0.1", "log.csv")
+	clitest.Fail(t, run, "baseline", "-smooth", "-filter", "lookup")
+}
