@@ -40,9 +40,12 @@ const (
 	// Ambiguous: the estimate is the mean of several hypotheses that the data
 	// have not yet decided between. Its deviation spans them.
 	Ambiguous
+	// Restarted: the voltages had contradicted the estimate, so the estimator
+	// began afresh from this sample. If that recurs, the cell is of another type.
+	Restarted
 )
 
-var flagNames = [...]string{"gap", "no-voltage", "outlier", "repaired", "ambiguous"}
+var flagNames = [...]string{"gap", "no-voltage", "outlier", "repaired", "ambiguous", "restarted"}
 
 // Has reports whether every flag of want is set in f.
 func (f Flags) Has(want Flags) bool { return f&want == want }

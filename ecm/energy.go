@@ -33,7 +33,8 @@ func (e *Estimator) Energy(config EnergyConfig) (energy, std float64, err error)
 	}
 	f := o.forecast(false)
 	energy = f.discharge(o.mean, config)
-	variance := square(m.noise.Counting*energy) + square(m.noise.SOC*m.capacity*m.cell.p.MaxVoltage)
+	voltage, _ := m.cell.OCV(o.mean[0]/2, o.temperature)
+	variance := square(m.noise.Counting*energy) + square(math.Hypot(m.noise.SOC, m.noise.Capacity)*m.capacity*voltage)
 	for _, i := range []int{0, m.layout.Resistance} {
 		// The larger side, as a cut-off makes the energy far from linear in either.
 		variance += max(square(f.discharge(o.shifted(i, 1), config)-energy), square(f.discharge(o.shifted(i, -1), config)-energy))

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/battery/battery"
-	"github.com/battery/battery/ecm/internal/identify"
 	"github.com/battery/battery/internal/intake"
 	"github.com/battery/battery/kalman"
 )
@@ -71,6 +70,14 @@ const (
 	defaultGuessStd = 0.3
 	// gate is the distance from its prediction, in deviations, at which a voltage is an outlier.
 	gate = 5
+	// widestStd is the deviation of SOC that one linearisation bears. No
+	// hypothesis grows past it, and all become one when together they are within it.
+	widestStd   = 0.02
+	pruneWeight = 1e-5
+	// restartVoltage is a share of the full voltage that is more than any hysteresis.
+	restartVoltage = 0.02
+	// Below depletedSOC, a cold or hard-driven cell sags by more than any circuit predicts.
+	depletedSOC = 0.4
 )
 
 // Estimator tracks the SOC of one cell. Beside the circuit's states it
@@ -138,7 +145,7 @@ func NewEstimator(cell *Cell, config EstimatorConfig) (*Estimator, error) {
 	if config.SOC != 0 || config.SOCStd != 0 {
 		e.reckoning.guess(config.SOC, cmp.Or(config.SOCStd, defaultGuessStd))
 	}
-	settings := kalman.Config{Gate: tune("gate", gate)}
+	settings := kalman.Config{Gate: gate}
 	switch config.Method {
 	case Mixture:
 		e.filter, err = kalman.NewMixture(m, mixtureConfig(m, settings))
@@ -158,15 +165,10 @@ func NewEstimator(cell *Cell, config EstimatorConfig) (*Estimator, error) {
 	return e, nil
 }
 
-func tune(name string, value float64) float64 { return identify.Tune(name, value) }
-
 func mixtureConfig(m *Model, settings kalman.Config) kalman.MixtureConfig {
 	widest := make([]float64, m.states)
-	widest[0] = tune("widest", 0.02)
-	return kalman.MixtureConfig{
-		Config: settings, MaxComponents: 2 * maxSeeds, MaxStd: widest,
-		DegreesOfFreedom: tune("dof", 0), Power: tune("power", 1), PruneWeight: tune("prune", 1e-5), MergeDistance: tune("merge", 1),
-	}
+	widest[0] = widestStd
+	return kalman.MixtureConfig{Config: settings, MaxComponents: 2 * maxSeeds, MaxStd: widest, PruneWeight: pruneWeight}
 }
 
 // Update takes the next sample, as [battery.Estimator] describes. It does not allocate.
@@ -175,9 +177,11 @@ func (e *Estimator) Update(s battery.Sample) (battery.Estimate, error) {
 	if err != nil {
 		return battery.Estimate{}, fmt.Errorf("ecm: %w", err)
 	}
+	if e.mustRestart() {
+		step.Flags |= battery.Restarted
+	}
 	estimate := battery.Estimate{Time: s.Time, Flags: step.Flags}
-	if e.filtering && !step.Flags.Has(battery.Gap) {
-		e.filter.State(e.mean, nil)
+	if e.filtering && step.Flags&discontinuity == 0 {
 		e.model.Schedule(e.mean[0], step.Dt)
 		err = e.correct(&estimate, s.Voltage, step.Input, step.Dt)
 	} else {
@@ -188,6 +192,18 @@ func (e *Estimator) Update(s battery.Sample) (battery.Estimate, error) {
 	}
 	e.clock = step.Next
 	return estimate, nil
+}
+
+// discontinuity holds the flags of a sample at which the filter starts again.
+const discontinuity = battery.Gap | battery.Restarted
+
+// mustRestart reads the filter's mean into e.mean, and reports whether the voltages contradict it.
+func (e *Estimator) mustRestart() bool {
+	if !e.filtering {
+		return false
+	}
+	e.filter.State(e.mean, nil)
+	return e.model.contradicted(e.mean)
 }
 
 // correct is one step of the filter.
@@ -206,6 +222,9 @@ func (e *Estimator) correct(estimate *battery.Estimate, voltage float64, in batt
 		estimate.Flags |= battery.Repaired
 	}
 	if mixture, ok := e.filter.(*kalman.Mixture[battery.Input]); ok && mixture.Len() > 1 {
+		if e.variance[0] < square(widestStd) {
+			return mixture.SetState(nil, nil) // of its own moments, which the step has checked
+		}
 		estimate.Flags |= battery.Ambiguous
 	}
 	return nil
@@ -222,7 +241,28 @@ func (m *Model) report(estimate *battery.Estimate, soc, variance, predicted, mea
 
 // reportedSOC clips a filter's SOC, and widens its deviation by the error that no voltage reveals.
 func (m *Model) reportedSOC(soc, variance float64) (clipped, std float64) {
-	return max(0, min(1, soc)), math.Sqrt(variance + square(m.noise.SOC))
+	soc = max(0, min(1, soc))
+	return soc, math.Sqrt(variance + square(m.noise.SOC) + square(m.noise.Capacity*(1-soc)))
+}
+
+// contradicted reports whether the offset has grown past any error of the OCV
+// or the pairs. It then stands in for a SOC that is far wrong and that the
+// filter is too sure of to mend: after a bad guess, or a swap of cells.
+func (m *Model) contradicted(x []float64) bool {
+	offset := x[m.layout.Offset]
+	if offset < 0 && x[0] < depletedSOC {
+		return false
+	}
+	var polarization float64
+	for _, v := range x[1 : 1+m.layout.Pairs] {
+		polarization += math.Abs(v)
+	}
+	return math.Abs(offset) > m.restartOffset()+polarization
+}
+
+// restartOffset is the largest offset that is believed at rest, in V.
+func (m *Model) restartOffset() float64 {
+	return max(gate*m.noise.Offset, restartVoltage*m.cell.p.MaxVoltage)
 }
 
 // reckon is a step without the filter, which it starts as soon as there is a voltage.
@@ -232,6 +272,9 @@ func (e *Estimator) reckon(estimate *battery.Estimate, voltage float64, step int
 	if e.filtering {
 		e.filter.State(r.x, e.variance)
 		r.guess(r.x[0], math.Sqrt(e.variance[0]))
+	}
+	if step.Flags.Has(battery.Restarted) {
+		r.forget(m)
 	}
 	m.Schedule(r.x[0], math.Inf(1))
 	predicted, err := r.advance(m, e.mean, step)

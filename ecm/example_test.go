@@ -26,6 +26,10 @@ func Example() {
 		}
 	}
 	// Output:
+	//    0 s: 0.58 ± 0.20, truly 0.60
+	// 1200 s: 0.47 ± 0.10, truly 0.43
+	// 2400 s: 0.27 ± 0.06, truly 0.26
+	// 3600 s: 0.11 ± 0.03, truly 0.10
 }
 
 func ExampleNewCell() {
@@ -63,6 +67,11 @@ func ExampleFit() {
 	}
 	fmt.Printf("R0 is %.3f ohm\n", cell.Circuit(0.5, battery.Input{Current: 2}).Resistance)
 	// Output:
+	// down: slow discharge from SOC 1.0
+	// up: slow charge from SOC 0.0
+	// pulses: pulses from SOC 1.0
+	// drive: drive from SOC 0.7
+	// R0 is 0.035 ohm
 }
 
 func ExampleFitPulses() {
@@ -83,6 +92,7 @@ func ExampleSmooth() {
 	first := must(ecm.Smooth(context.Background(), cell, log.samples, ecm.SmoothConfig{}))[0]
 	fmt.Printf("it began at %.2f ± %.2f\n", first.SOC, first.SOCStd)
 	// Output:
+	// it began at 0.61 ± 0.03
 }
 
 func ExampleEstimator_Limits() {
@@ -99,4 +109,7 @@ func ExampleEstimator_Limits() {
 	energy, std, err := estimator.Energy(ecm.EnergyConfig{Current: 2.5})
 	fmt.Printf("%.1f ± %.1f Wh left at 1C\n", must(energy, err), std)
 	// Output:
+	// margin 0: 73 W out, 17 W in
+	// margin 3: 48 W out, 16 W in
+	// 5.7 ± 0.1 Wh left at 1C
 }

@@ -58,6 +58,7 @@ type (
 		Polarization float64 `json:"polarization"`
 		Resistance   float64 `json:"resistance"`
 		SOC          float64 `json:"soc"`
+		Capacity     float64 `json:"capacity"`
 		Counting     float64 `json:"counting"`
 		CurrentBias  float64 `json:"current_bias_c"`
 	}

@@ -46,7 +46,7 @@ func TestCellFileVersion1Opens(t *testing.T) {
 	want := rich()
 	want.ModelError = ecm.ModelError{
 		Noise: 0.001, LoadNoise: 0.02, NoiseTime: 30, Offset: 0.004, OffsetSpan: 0.5,
-		Polarization: 0.06, Resistance: 0.07, SOC: 0.008, /*CAP*/ Counting: 0.009, CurrentBias: 0.0001,
+		Polarization: 0.06, Resistance: 0.07, SOC: 0.008, Capacity: 0.011, Counting: 0.009, CurrentBias: 0.0001,
 	}
 	got := must(ecm.ReadCell(bytes.NewReader(must(os.ReadFile("testdata/cell-v1.json")))))
 	if diff := cmp.Diff(want, got.Parameters()); diff != "" {

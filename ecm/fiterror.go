@@ -28,6 +28,8 @@ const (
 	stretch = 0.04
 	// inSampleFactor widens errors that could only be measured on the fitted log itself.
 	inSampleFactor = 2
+	// unexplained is the share of the pairs' open-loop error that a filter's resistance factor leaves.
+	unexplained = 0.7
 )
 
 // measureModelError cross-validates the fit over the runs that have steps in current.
@@ -73,21 +75,18 @@ func measureModelError(ctx context.Context, fit *identify.Fit, runs []fitRun, co
 	if folds == 1 {
 		factor = inSampleFactor
 	}
-	if tune("verbose", 0) > 0 {
-		fmt.Println("fast", noise, loadNoise, "slow", offset, lasting, "factors", survey.factors, "shifts", survey.shifts)
-	}
 	// The floors stand for what one cell on one rig cannot show: other cells, and other sensors.
 	least := 2.5e-4 * runs[0].Voltage(0.5)
 	e := ModelError{
 		Noise:        math.Hypot(least, factor*math.Hypot(noise, offset)),
 		LoadNoise:    math.Hypot(0.05, factor*loadNoise),
 		Offset:       math.Hypot(least, factor*offset),
-		Polarization: math.Hypot(0.05, factor*lasting/lastingShare),
-		Resistance:   math.Hypot(0.12, factor*typical(survey.factors)),
+		Polarization: math.Hypot(0.05, factor*unexplained*lasting/lastingShare),
+		Resistance:   math.Hypot(0.2, factor*typical(survey.factors)),
 		SOC:          math.Hypot(0.005, factor*typical(survey.shifts)),
 	}
 	if len(biases) > 0 {
-		e.CurrentBias = max(0.0003, typical(biases)*tune("cbk", 1))
+		e.CurrentBias = max(0.0003, typical(biases))
 	}
 	for _, field := range e.fields() {
 		*field.value = identify.Round(*field.value, 3)

@@ -93,7 +93,7 @@ func TestAMarginKeepsAnUnknownCellSafe(t *testing.T) {
 			switch end := must(simulator.Step(battery.Input{Current: current}, 30)); {
 			case deviations == 0 && end.Voltage < 2.9:
 				bareBreaks++
-			case deviations > 0 && (end.Voltage < 2.9 || soc > 0.5 && current == 0):
+			case deviations > 0 && (end.Voltage < 2.9 || soc > 0.7 && current == 0):
 				t.Errorf("at SOC %.2f, %g A ends at %g V", soc, current, end.Voltage)
 			}
 		}

@@ -25,6 +25,9 @@ type ModelError struct {
 	// SOC is how far the OCV curve may lie to one side. No voltage can reveal
 	// it, so it is a floor under the reported deviation.
 	SOC float64
+	// Capacity is how far one cell's capacity may lie from the stated one, as a
+	// share. It adds to that floor in proportion to the depth of discharge.
+	Capacity float64
 
 	// Counting is the error of the counted SOC after one capacity has flowed.
 	Counting float64
@@ -37,7 +40,7 @@ func defaultModelError(fullVoltage float64) ModelError {
 	cells := max(1, fullVoltage/4.2)
 	return ModelError{
 		Noise: 0.005 * cells, LoadNoise: 0.15, NoiseTime: 60,
-		Offset: 0.008 * cells, OffsetSpan: 0.5, Polarization: 0.2, Resistance: 0.15, SOC: 0.005,
+		Offset: 0.008 * cells, OffsetSpan: 0.5, Polarization: 0.2, Resistance: 0.2, SOC: 0.005, Capacity: 0.012,
 		Counting: 0.005, CurrentBias: 0.001,
 	}
 }
@@ -60,7 +63,8 @@ func (e *ModelError) fields() []errorField {
 	return []errorField{
 		{"Noise", &e.Noise}, {"LoadNoise", &e.LoadNoise}, {"NoiseTime", &e.NoiseTime},
 		{"Offset", &e.Offset}, {"OffsetSpan", &e.OffsetSpan}, {"Polarization", &e.Polarization},
-		{"Resistance", &e.Resistance}, {"SOC", &e.SOC}, {"Counting", &e.Counting}, {"CurrentBias", &e.CurrentBias},
+		{"Resistance", &e.Resistance}, {"SOC", &e.SOC}, {"Capacity", &e.Capacity},
+		{"Counting", &e.Counting}, {"CurrentBias", &e.CurrentBias},
 	}
 }
 

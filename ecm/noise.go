@@ -12,9 +12,19 @@ const (
 	capacityDrift   = 0.001 // share of the capacity, per capacity that flows
 	resistanceDrift = 0.5   // share of ModelError.Resistance, likewise
 	lastingShare    = 0.4   // of ModelError.Polarization, which goes into the offset
+	factorDoubt     = 0.7   // of the resistance factor's distance from 1, likewise
 	capacityStd     = 0.2   // share of the capacity, at the start
 	voltageBiasStd  = 0.002 // share of the full voltage, at the start
 	biasTime        = 1e6   // s in which a sensor's bias changes by its own size
+)
+
+// What a start assumes of the load before it. Rates are in C.
+const (
+	restRate     = 0.005 // below it, a cell is taken to have been at rest
+	recentShare  = 0.6   // of the present current
+	recentRate   = 0.15  // of discharge, beside that share
+	recentSpread = 0.3   // the deviation, as a share of the present current and 1C together
+	earlierRate  = 0.7   // that has made the offset
 )
 
 // Schedule prepares the model for a measured sample. Call it before each step
@@ -50,9 +60,12 @@ func (m *Model) voltageVariance() float64 {
 }
 
 // offsetVariance is the variance that the offset tends to under a current: the
-// OCV's error, and the part of the pairs' error that lasts.
-func (m *Model) offsetVariance(current float64) float64 {
-	return square(m.noise.Offset) + square(lastingShare*m.noise.Polarization*m.pairResistance()*current)
+// OCV's error, and the part of the pairs' error that lasts. That grows as the
+// resistance factor leaves 1, since steps in current show the series resistance
+// alone, and wiring or contacts change it without changing the pairs.
+func (m *Model) offsetVariance(current, factor float64) float64 {
+	share := square(lastingShare*m.noise.Polarization) + square(factorDoubt*(factor-1))
+	return square(m.noise.Offset) + share*square(m.pairResistance()*current)
 }
 
 func (m *Model) pairResistance() (sum float64) {
@@ -77,7 +90,7 @@ func (m *Model) AddProcessNoise(q, x []float64, in battery.Input, dt float64) {
 		q[i*diagonal] += square(hysteresisDrift) * min(2, 2*throughput/m.cell.p.HysteresisWidth)
 	}
 	if i := l.Offset; i >= 0 {
-		q[i*diagonal] += m.offsetVariance(in.Current) * (1 - square(m.offsetDecay(throughput)))
+		q[i*diagonal] += m.offsetVariance(in.Current, optional(x, l.Resistance, 1)) * (1 - square(m.offsetDecay(throughput)))
 	}
 	if i := l.Capacity; i >= 0 {
 		q[i*diagonal] += square(capacityDrift*m.capacity) * throughput
@@ -108,16 +121,16 @@ func (m *Model) Start(mean, variance []float64, soc, socStd float64, in battery.
 	}
 	set(0, soc, socStd)
 	// A cell in use has mostly been discharging, even if it is charging just now.
-	recent := tune("s0", 0.6) * in.Current
-	if math.Abs(in.Current) > 0.005*m.capacity {
-		recent += tune("s1", 0.15) * m.capacity
+	recent := recentShare * in.Current
+	if math.Abs(in.Current) > restRate*m.capacity {
+		recent += recentRate * m.capacity
 	}
-	recentStd := math.Hypot(tune("s2", 0.3)*in.Current, tune("s3", 0.3)*m.capacity)
+	recentStd := recentSpread * math.Hypot(in.Current, m.capacity)
 	for j := range l.Pairs {
 		set(1+j, m.values[1+2*j]*recent, m.values[1+2*j]*recentStd)
 	}
 	set(l.Hysteresis, 0, 0.7)
-	set(l.Offset, 0, math.Sqrt(m.offsetVariance(tune("s4", 0.7)*m.capacity)))
+	set(l.Offset, 0, math.Sqrt(m.offsetVariance(earlierRate*m.capacity, 1)))
 	set(l.Capacity, m.capacity, capacityStd*m.capacity)
 	set(l.Resistance, 1, e.Resistance)
 	set(l.CurrentBias, 0, e.CurrentBias*m.capacity)

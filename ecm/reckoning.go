@@ -24,9 +24,15 @@ const (
 )
 
 func newReckoning(m *Model) reckoning {
-	r := reckoning{x: make([]float64, m.states), std: 1 / math.Sqrt(12)}
-	r.x[0], r.x[m.layout.Resistance] = 0.5, 1
+	r := reckoning{x: make([]float64, m.states)}
+	r.forget(m)
 	return r
+}
+
+func (r *reckoning) forget(m *Model) {
+	*r = reckoning{x: r.x, std: 1 / math.Sqrt(12)}
+	clear(r.x)
+	r.x[0], r.x[m.layout.Resistance] = 0.5, 1
 }
 
 func (r *reckoning) copyFrom(other *reckoning) {

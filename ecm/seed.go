@@ -19,6 +19,10 @@ const (
 	// A charger leaves a cell exactly full, so that one SOC has a probability of its own.
 	fullWeight = 0.15
 	fullStd    = 0.002
+
+	// A cell is nearly always on a branch of its hysteresis, so each piece starts on both.
+	chargedWeight = 0.3 // of the charge branch
+	branchStd     = 0.3
 )
 
 // seed is one piece of a prior over SOC.
@@ -67,7 +71,7 @@ func (s *seeder) cut(r *reckoning, temperature float64) {
 		s.cutGaussian(1, soc, std, temperature, maxPieces)
 	}
 	if beyond := math.Erfc((1-soc)/(std*math.Sqrt2)) / 2; beyond > 1e-4 && std > 2*fullStd {
-		s.seeds = append(s.seeds, seed{min(beyond, tune("fullW", fullWeight)), 1, tune("fullStd", fullStd), true})
+		s.seeds = append(s.seeds, seed{min(beyond, fullWeight), 1, fullStd, true})
 	}
 }
 
@@ -118,7 +122,7 @@ func (s *seeder) fill(mean, variance []float64, piece seed, r *reckoning, in bat
 		setOptional(mean, l.Hysteresis, 1)
 		setOptional(variance, l.Hysteresis, 0.1)
 		for j := 1; j <= l.Pairs; j++ {
-			mean[j], variance[j] = 0, variance[j]*tune("fullV", 0.5)
+			mean[j], variance[j] = 0, variance[j]/2
 		}
 	}
 	return nil
@@ -135,18 +139,18 @@ func (s *seeder) components(r *reckoning, in battery.Input) ([]kalman.Component,
 		}
 	}
 	count := len(s.seeds)
-	if h := s.model.layout.Hysteresis; h >= 0 && tune("split", 1) > 0 {
+	if h := s.model.layout.Hysteresis; h >= 0 {
 		for i, piece := range s.seeds {
 			if piece.full {
 				continue
 			}
 			a, b := &s.parts[i], &s.parts[count]
 			count++
-			a.Covariance[h] = square(tune("hs", 0.3))
+			a.Covariance[h] = square(branchStd)
 			copy(b.Mean, a.Mean)
 			copy(b.Covariance, a.Covariance)
 			a.Mean[h], b.Mean[h] = -1, 1
-			b.Weight = a.Weight * tune("hp", 0.3)
+			b.Weight = a.Weight * chargedWeight
 			a.Weight -= b.Weight
 		}
 	}

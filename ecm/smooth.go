@@ -24,7 +24,7 @@ const smoothingBlock = 4096
 // Smooth estimates the SOC at each sample from the whole log, later samples
 // included. An [Estimator] runs forward and the Rauch-Tung-Striebel recursion
 // runs back, so a knee of the OCV reached late also fixes the SOC of the
-// plateau before it. Nothing is carried back across a gap.
+// plateau before it. Nothing is carried back across a gap or a restart.
 //
 // Voltage, Residual and every flag but [battery.Ambiguous] are the forward pass's.
 func Smooth(ctx context.Context, cell *Cell, samples []battery.Sample, config SmoothConfig) ([]battery.Estimate, error) {
@@ -79,11 +79,11 @@ func (s *smoother) checkpoint(ctx context.Context, done float64) error {
 	return nil
 }
 
-// forward filters the log, and cuts it into blocks that hold no gap.
+// forward filters the log, and cuts it into blocks that hold no gap or restart.
 func (s *smoother) forward(ctx context.Context) ([]block, error) {
 	var blocks []block
 	for i, sample := range s.samples {
-		if i%smoothingBlock == 0 || sample.Time-s.clock.Time > s.limits.MaxGap {
+		if i%smoothingBlock == 0 || sample.Time-s.clock.Time > s.limits.MaxGap || s.mustRestart() {
 			if err := s.checkpoint(ctx, forwardShare*float64(i)/float64(len(s.samples))); err != nil {
 				return nil, err
 			}
@@ -112,7 +112,7 @@ func (s *smoother) backward(ctx context.Context, b block) error {
 	}
 	s.recording[count], s.states[0], s.states[count] = s.recording[0], s.states[count], s.states[0]
 	last := b.to - 1
-	if b.to < len(s.samples) && !s.estimates[b.to].Flags.Has(battery.Gap) {
+	if b.to < len(s.samples) && s.estimates[b.to].Flags&discontinuity == 0 {
 		last++
 	}
 

@@ -30,12 +30,16 @@ func Example_noisyGITT() {
 		fmt.Println()
 	}
 	// Output:
+	// noise    EKF   UKF (rms error in points)
+	//  1 mV   0.07   0.10
+	// 10 mV   0.07   0.04
+	// 50 mV   0.25   0.19
 }
 
 // Section 4.3 of the same paper, on a plain EKF whose Q and R are set by hand.
 // A guess that is 10 points wrong, and trusted, is corrected sooner with more
 // process noise on the SOC, but the estimate is then noisier. More on a pair,
-// or a larger R, has the opposite effect.
+// or a larger R, delays the correction.
 func ExampleModel_noise() {
 	cell := must(ecm.Builtin("satellite-nca"))
 	log := driven(cell, 0.9, 3600)
@@ -63,4 +67,8 @@ func ExampleModel_noise() {
 		fmt.Printf("Q %.0e %.0e, R %.0e: within a point after %4.0f s, then steps of %.0e\n", c.socQ, c.pairQ, c.r, settled, jitter)
 	}
 	// Output:
+	// Q 1e-09 1e-09, R 1e-05: within a point after  426 s, then steps of 8e-06
+	// Q 1e-07 1e-09, R 1e-05: within a point after   42 s, then steps of 7e-05
+	// Q 1e-09 1e-06, R 1e-05: within a point after 3119 s, then steps of 1e-05
+	// Q 1e-09 1e-09, R 1e-03: within a point after 3224 s, then steps of 8e-06
 }

@@ -7,9 +7,6 @@ import (
 	"github.com/battery/battery/internal/lookup"
 )
 
-// Tune is temporary.
-var Tune = func(name string, value float64) float64 { return value }
-
 // problem is the joint fit of every table to every run. Resistances are in
 // volts per C-rate, so that nothing depends on the size of the cell.
 type problem struct {
@@ -44,7 +41,11 @@ type scalar struct {
 	mean, std float64
 }
 
-const pinned = 1e-6 // the deviation of a scalar that is not free
+const (
+	pinned      = 1e-6  // the deviation of a scalar that is not free
+	usualWidth  = 0.1   // of the hysteresis, in SOC
+	slowBiasStd = 0.003 // C
+)
 
 func newProblem(runs []*Run, first *curve, pairs int, resistance, scale float64) *problem {
 	p := &problem{runs: runs, scale: scale, none: lookup.NewAxis(nil)}
@@ -67,7 +68,7 @@ func newProblem(runs []*Run, first *curve, pairs int, resistance, scale float64)
 	for j := range 1 + pairs {
 		e := element{
 			resistance: add(&p.coarse, &p.temperature, resistancePrior(resistance, j)),
-			rateFactor: add(&p.rate, &p.temperature, ratePrior(j, pairs)),
+			rateFactor: add(&p.rate, &p.temperature, ratePrior()),
 		}
 		if j > 0 {
 			e.tau = add(&p.broad, &p.temperature, timeConstantPrior(j, pairs))
@@ -79,7 +80,7 @@ func newProblem(runs []*Run, first *curve, pairs int, resistance, scale float64)
 		p.scalars, p.size = append(p.scalars, scalar{p.size, mean, std}), p.size+1
 	}
 	p.width, p.starts = p.size, p.size+1
-	addScalar(math.Log(Tune("width", 0.1)), Tune("widthStd", 0.1))
+	addScalar(math.Log(usualWidth), 0.1)
 	for _, r := range runs {
 		startStd, biasStd := 0.05, pinned
 		if r.fixed {
@@ -88,7 +89,7 @@ func newProblem(runs []*Run, first *curve, pairs int, resistance, scale float64)
 		// Over a slow curve's many hours the sensor's offset adds up. Faster
 		// tests count well, and so they define the SOC axis.
 		if r.Kind == Slow {
-			biasStd = Tune("slowBias", 0.003)
+			biasStd = slowBiasStd
 		}
 		addScalar(r.Start, startStd)
 		addScalar(0, biasStd)
@@ -187,7 +188,7 @@ func ocvPrior(first *curve, scale float64) prior {
 	return prior{
 		mean: func(n node) float64 { return first.at(n.x) },
 		covariance: func(a, b node) float64 {
-			return square(Tune("ocvZ", 2)*scale)*rough(a.x, b.x, 0.5) + square(Tune("ocvV", 10)*scale)*rough(first.at(a.x), first.at(b.x), 100*scale)
+			return square(2*scale)*rough(a.x, b.x, 0.5) + square(10*scale)*rough(first.at(a.x), first.at(b.x), 100*scale)
 		},
 	}
 }
@@ -198,8 +199,8 @@ func ocvShiftPrior(first *curve, scale float64) prior {
 	return prior{
 		mean: func(node) float64 { return 0 },
 		covariance: func(a, b node) float64 {
-			overSOC := square(Tune("shiftV", 0.5)*scale)*smooth(a.x, b.x, Tune("shiftL", 0.3)) + square(Tune("shiftZ", 0.01))*slope(a.x)*slope(b.x)*rough(a.x, b.x, 0.3)
-			return overSOC * smooth(a.y, b.y, Tune("shiftT", 40))
+			overSOC := square(0.5*scale)*smooth(a.x, b.x, 0.3) + square(0.01)*slope(a.x)*slope(b.x)*rough(a.x, b.x, 0.3)
+			return overSOC * smooth(a.y, b.y, 40)
 		},
 	}
 }
@@ -217,9 +218,9 @@ func hysteresisPrior(scale float64) prior {
 
 // resistancePrior is Arrhenius's law times a shape in SOC, with room for neither to be exact.
 func resistancePrior(resistance float64, element int) prior {
-	shape := Tune("rz", 0.5)
+	shape := 0.5
 	if element > 0 {
-		resistance, shape = resistance/2, Tune("pz", 0.7)
+		resistance, shape = resistance/2, 0.7
 	}
 	return prior{
 		positive: true,
@@ -227,39 +228,35 @@ func resistancePrior(resistance float64, element int) prior {
 		covariance: func(a, b node) float64 {
 			overSOC, arrhenius := rough(warp(a.x), warp(b.x), 2), coldness(a.y)*coldness(b.y)
 			return 2 + square(0.15)*arrhenius + square(shape)*overSOC +
-				square(Tune("rT", 0.2))*smooth(a.y, b.y, 40) + square(Tune("rzT", 0.5)*shape)*overSOC*smooth(a.y, b.y, 40)
+				square(0.2)*smooth(a.y, b.y, 40) + square(0.5*shape)*overSOC*smooth(a.y, b.y, 40)
 		},
 	}
 }
 
 // ratePrior is 1 at rest and walks at random from there, nearly alike on charge and discharge.
-func ratePrior(element, pairs int) prior {
-	std := Tune("rate", 0.15)
-	if element == pairs {
-		std = Tune("rateSlow", 0.15)
-	}
+func ratePrior() prior {
 	return prior{
 		positive: true,
 		mean:     func(node) float64 { return 0 },
 		covariance: func(a, b node) float64 {
 			walk := min(math.Asinh(math.Abs(a.x)), math.Asinh(math.Abs(b.x)))
 			if a.x*b.x < 0 {
-				walk *= Tune("sym", 0.8)
+				walk *= 0.8
 			}
-			return square(std) * walk * (1 + smooth(a.y, b.y, 40))
+			return square(0.15) * walk * (1 + smooth(a.y, b.y, 40))
 		},
 	}
 }
 
 // timeConstantPrior spreads the pairs evenly in log time.
 func timeConstantPrior(element, pairs int) prior {
-	lo, hi := Tune("tauLo", 1), Tune("tauHi", 2000)
-	centre := math.Log(lo) + math.Log(hi/lo)*(float64(element)-0.5)/float64(pairs)
+	const fastest, slowest = 1, 2000 // s
+	centre := math.Log(fastest) + math.Log(slowest/fastest)*(float64(element)-0.5)/float64(pairs)
 	return prior{
 		positive: true,
 		mean:     func(node) float64 { return centre },
 		covariance: func(a, b node) float64 {
-			return square(Tune("tau", 0.5)) + square(Tune("tauz", 0.2))*(rough(warp(a.x), warp(b.x), 2)+smooth(a.y, b.y, 40))
+			return square(0.5) + square(0.2)*(rough(warp(a.x), warp(b.x), 2)+smooth(a.y, b.y, 40))
 		},
 	}
 }

@@ -15,7 +15,7 @@ import (
 // evidence is how many independent voltages a run of each kind is worth. Its
 // rows are many more, but their errors are correlated.
 func (r *Run) evidence() float64 {
-	return Tune("N", 1) * [...]float64{Slow: Tune("Nslow", 100), Pulse: Tune("Npulse", 300), Drive: Tune("Ndrive", 600)}[r.Kind] * max(0.3, min(r.Span(), 1))
+	return [...]float64{Slow: 100, Pulse: 300, Drive: 600}[r.Kind] * max(0.3, min(r.Span(), 1))
 }
 
 // solver minimises the negative log posterior by Levenberg and Marquardt's
@@ -46,7 +46,7 @@ func newSolver(p *problem) *solver {
 func (s *solver) setWidths(factor float64) {
 	s.forgiveness = factor
 	s.load(s.parameters)
-	floor, load, side := Tune("w0", 0.3)*s.scale, Tune("w1", 0.04), Tune("w2", 0.002)
+	floor, load, side := 0.3*s.scale, 0.04, 0.002 // V, a share of the overpotential, and SOC
 	for i, r := range s.runs {
 		s.widths[i] = s.widths[i][:0]
 		s.run(i, s.parameters, false, func(row *row, out prediction) {
@@ -59,7 +59,7 @@ func (s *solver) setWidths(factor float64) {
 
 // runCost returns the cost of run i. Unless sign is 0 it adds that multiple of the run's normal equations.
 func (s *solver) runCost(i int, parameters []float64, sign float64) float64 {
-	freedom := Tune("nu", 4)
+	const freedom = 4
 	var cost float64
 	evidence, k := s.runs[i].evidence(), 0
 	s.run(i, parameters, sign != 0, func(row *row, out prediction) {
@@ -110,7 +110,7 @@ func (s *solver) cost(parameters []float64, linearize bool) float64 {
 
 // fallCost is a stiff penalty wherever the OCV falls as SOC rises.
 func (s *solver) fallCost(linearize bool) float64 {
-	stiffness := 1 / square(s.forgiveness*Tune("fall", 0.1)*s.scale)
+	stiffness := 1 / square(s.forgiveness*0.1*s.scale)
 	var cost float64
 	none := s.none.Locate(0)
 	for _, temperature := range s.temperature.Knots {
@@ -193,9 +193,6 @@ func (s *solver) solve(ctx context.Context, progress func(float64)) error {
 			s.setWidths(forgiveness)
 		}
 		gain, cost := s.improve(&damping)
-		if Tune("verbose", 0) > 0 {
-			fmt.Println(iteration, s.size, cost, gain, damping, math.Exp(s.parameters[s.width]))
-		}
 		if math.IsNaN(cost) || math.IsInf(cost, 0) {
 			return fmt.Errorf("%w: the fit diverged", battery.ErrNumerics)
 		}
@@ -206,7 +203,7 @@ func (s *solver) solve(ctx context.Context, progress func(float64)) error {
 			}
 		}
 		progress(float64(iteration+1) / maxIterations)
-		if iteration >= 8 && gain < Tune("tol", 1e-3)*cost+0.01 {
+		if iteration >= 8 && gain < 1e-3*cost+0.01 {
 			break
 		}
 	}
