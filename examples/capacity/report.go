@@ -46,7 +46,23 @@ func (t *track) figure() *figure.Figure {
 		soc.Reference("true", t.time, t.trueSOC)
 	}
 	if slices.ContainsFunc(t.residual, func(v float64) bool { return !math.IsNaN(v) }) {
-		fig.Panel("Voltage residual (mV)").Line(t.label, t.time, t.residual)
+		times, means := t.meanResiduals()
+		fig.Panel("Mean residual (mV)").Line(t.label, times, means)
 	}
 	return fig
+}
+
+// meanResiduals averages the residual over a few hundred stretches, which leaves the model's error and little noise.
+func (t *track) meanResiduals() (times, means []float64) {
+	for from, length := 0, 1+len(t.time)/300; from < len(t.time); from += length {
+		to := min(from+length, len(t.time))
+		var sum, count float64
+		for _, residual := range t.residual[from:to] {
+			if !math.IsNaN(residual) {
+				sum, count = sum+residual, count+1
+			}
+		}
+		times, means = append(times, t.time[to-1]), append(means, sum/count)
+	}
+	return times, means
 }
