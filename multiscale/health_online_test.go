@@ -205,7 +205,7 @@ func TestHealthSnapshots(t *testing.T) {
 	if err := h.UnmarshalBinary(frozen); err != nil {
 		t.Fatal(err)
 	}
-	if c := succeed(h.Capacity(lifelog.Life / 4)); math.Abs(c.Capacity-3.26781) > 1e-4 || len(h.Segments()) != 2 {
+	if c := succeed(h.Capacity(lifelog.Life / 4)); math.Abs(c.Capacity-3.26764) > 1e-4 || len(h.Segments()) != 2 {
 		t.Errorf("the frozen snapshot gives %+v from %d segments", c, len(h.Segments()))
 	}
 	other := healthCell()

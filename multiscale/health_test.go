@@ -77,6 +77,18 @@ func TestHealthOnADriveCycle(t *testing.T) {
 	}
 }
 
+// Between the points of a coarse grid, the deviation must cover what the grid cannot hold.
+func TestHealthResistanceDeviationOnACoarseGrid(t *testing.T) {
+	use := steadyUse
+	use.NoDrift = true
+	h := succeed(multiscale.FitHealth(t.Context(), healthCell(), use.Log(), multiscale.HealthConfig{SOCPoints: 5}))
+	for _, p := range succeed(h.Resistance(lifelog.Life/2, evenly(19, 0.05, 0.95), []float64{use.Current})) {
+		if want := lifelog.Resistance(p.SOC, p.Current, lifelog.Life/2); !(math.Abs(p.Resistance-want) < 2*p.ResistanceStd) {
+			t.Errorf("%+.3v, want %.4f ohms", p, want)
+		}
+	}
+}
+
 // At one current, the drift of the OCV can only appear as resistance: the paper's equation 28.
 func TestHealthTakesDriftForResistance(t *testing.T) {
 	still := steadyUse

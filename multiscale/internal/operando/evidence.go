@@ -94,7 +94,7 @@ func (m *model) linearize(s *Segment, point []float64) (*evidence, error) {
 		ocv, slope := m.cell.OCV(soc)
 		// The table is least sure where it is steep, and the lags at the start of a load.
 		steep, settling := tableSOCStd*slope, 0.1*m.usualDrop()*math.Exp(-row.Elapsed/settlingTime)
-		variance := noise + steep*steep + settling*settling
+		variance := noise + steep*steep + settling*settling + m.unresolved(soc, row.Rate)
 		if soc > 0 && soc < 0.999 {
 			slope = newStencil(&m.surface.soc, soc).apply(sensitivities) / (1 - soc)
 		}

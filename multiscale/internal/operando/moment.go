@@ -113,7 +113,9 @@ func (at *Moment) InverseCapacity() (mean, std float64) {
 	mean, std = at.UndriftedInverse()
 	// The model shrinks the whole OCV curve alike. A cell that loses lithium keeps
 	// the top of its curve, so the part above the start may not have faded at all.
-	return mean, math.Hypot(std, at.blind.top*(mean-at.first))
+	std = math.Hypot(std, at.blind.top*(mean-at.first))
+	// Cells do not grow. A gain that no whole discharge confirms is a change in that curve.
+	return mean, math.Hypot(std, at.blind.end*max(at.first-mean, 0))
 }
 
 // UndriftedInverse is InverseCapacity for a cell whose OCV curve keeps its shape.
@@ -126,7 +128,8 @@ func (at *Moment) UndriftedInverse() (mean, std float64) {
 
 // Drop returns the steady fall of the voltage below the beginning-of-life OCV at an SOC and a C-rate, in V.
 func (at *Moment) Drop(soc, rate float64) (mean, std float64) {
-	return at.project(at.model.surface.terms(nil, soc, rate))
+	mean, std = at.project(at.model.surface.terms(nil, soc, rate))
+	return mean, math.Sqrt(std*std + at.model.unresolved(soc, rate))
 }
 
 // OCV returns the beginning-of-life OCV as finely as the grid resolves it, and so as the drop can correct it.

@@ -35,6 +35,8 @@ type model struct {
 	// Covariances of the values: at the first segment, of their trend and their
 	// random walk over age, and of what is peculiar to one segment.
 	initial, trend, walk, scatter []float64
+	// Variances of the fall midway between knots that the knots leave unexplained.
+	midway []float64
 }
 
 // The fixed parts of the prior.
@@ -68,9 +70,14 @@ func newModel(cell *Cell, settings Settings) *model {
 	m.states = 2*m.values + 1
 	h, scale := settings.Hyper, settings.dropScale()
 	scatter := spread{h.LevelScatterStd, h.ShapeScatterStd, 0.3}
-	m.initial = m.covariance(spread{0.5 * scale, 0.07 * scale, 0.5}, spread{h.OffsetStd, h.OffsetStd / 6, 0.5}, h.FirstStd)
+	first, growth := spread{0.5 * scale, 0.07 * scale, 0.5}, spread{h.GrowthStd, h.ShapeGrowthStd, 0.3}
+	m.initial = m.covariance(first, spread{h.OffsetStd, h.OffsetStd / 6, 0.5}, h.FirstStd)
 	m.scatter = m.covariance(scatter, scatter, h.ScatterStd)
-	m.walk = m.covariance(spread{h.GrowthStd, h.ShapeGrowthStd, 0.3}, spread{0, h.DriftStd, 1}, 0)
+	m.walk = m.covariance(growth, spread{0, h.DriftStd, 1}, 0)
+	for i, z := range m.surface.soc.Knots[1:] {
+		z = (z + m.surface.soc.Knots[i]) / 2
+		m.midway = append(m.midway, m.interpolationVariance(first, z)+m.interpolationVariance(growth, z))
+	}
 
 	// Lost active material takes its share of the conductance with it, so the
 	// trend of the inverse capacity drives one in the fall.
@@ -80,6 +87,30 @@ func newModel(cell *Cell, settings Settings) *model {
 	m.trend = make([]float64, len(m.walk))
 	kernel.RankOne(m.trend, m.walk, h.FadeStd*h.FadeStd, shared)
 	return m
+}
+
+// interpolationVariance returns the variance of a curve at an SOC less its interpolant there.
+func (m *model) interpolationVariance(curve spread, z float64) float64 {
+	s, length := newStencil(&m.surface.soc, z), m.Hyper.SOCLength
+	knots, variance := m.surface.soc.Knots[s.first:][:s.count], curve.covariance(z, z, length)
+	for i, a := range knots {
+		variance -= 2 * s.weights[i] * curve.covariance(z, a, length)
+		for j, b := range knots {
+			variance += s.weights[i] * s.weights[j] * curve.covariance(a, b, length)
+		}
+	}
+	return max(variance, 0)
+}
+
+// unresolved returns the variance of the drop at an SOC and a C-rate that the grid
+// cannot hold, in V². It is the paper's I² Σ of Appendix B, and vanishes at the knots.
+func (m *model) unresolved(soc, rate float64) float64 {
+	at := m.surface.soc.Locate(soc)
+	if at.Low == at.High {
+		return 0
+	}
+	scale := 4 * at.Fraction * (1 - at.Fraction) * rate / m.Grid.Rate
+	return scale * scale * m.midway[at.Low]
 }
 
 // uniform returns values with the same fall everywhere, and the rest zero.
