@@ -70,6 +70,17 @@ func (s *solver[F]) linearizeKinetics(x *state[F], e *electrode[F]) {
 		slope := (in.ocp[1] + t*(2*square+cubic) + s.warming*in.entropic[1]) * materialIntervals
 		p.enthalpy, p.steepness = ocp-reference*entropic, slope
 
+		if at != theta {
+			slope = -s.wall
+		}
+
+		// A filter may overfill a particle, or overdraw it. The exchange current
+		// ignores that excess, or the potential would not rise with the flux.
+		excess := s.lenient && (p.base < 0 || p.base > 1)
+		if excess {
+			theta = clamp(p.base, 0, 1) - p.gain*j
+			at = clamp(theta, e.low, e.high)
+		}
 		// η = 2RT/F asinh(j/2j0) = ±RT/F ln((|j| + root)²/(2j0)²), with root² = j² + (2j0)².
 		occupancy := at * (1 - at)
 		exchange := e.exchange * occupancy * u.salt
@@ -85,11 +96,13 @@ func (s *solver[F]) linearizeKinetics(x *state[F], e *electrode[F]) {
 
 		byExchange := -s.thermalVoltage * j * reciprocal * e.exchange
 		p.bySalt = byExchange * occupancy
-		slope += byExchange * u.salt * (1 - 2*at)
-		if at != theta {
-			slope = -s.wall
-		}
 		p.bySurface = slope
+		if at == theta {
+			slope += byExchange * u.salt * (1 - 2*at)
+		}
+		if !excess {
+			p.bySurface = slope
+		}
 		p.byCurrent = (2*s.thermalVoltage*overRoot - slope*p.gain + n.film) * n.perArea
 
 		overOccupancy := e.exchange * u.salt * overExchange

@@ -253,3 +253,17 @@ func TestChargingAnUnlikeCell(t *testing.T) {
 	near(t, "lowest anode potential", lowest, 0.015, 0.015)
 	near(t, "SOC reached", sim.SOC(), 0.9, 0.1)
 }
+
+// TestOverfullCell starts above any voltage that the model can rest at, and discharges.
+func TestOverfullCell(t *testing.T) {
+	cell := builtin(t, "marquis2019")
+	for excess := 0.02; excess < 0.3; excess += 0.02 {
+		o, sim := newObserver(t, cell, p2d.ObserverConfig{}), simulator(t, cell, p2d.SimulatorConfig{SOC: 1})
+		for k := range 30 {
+			sample, err := sim.Step(battery.Input{Current: [...]float64{0.07, 1.3, 0.3}[k/10]}, 1)
+			check(t, err)
+			sample.Voltage += excess
+			near(t, "SOC", feed(t, o, []truth{{Sample: sample}}).SOC, 1, 0.03)
+		}
+	}
+}
