@@ -56,8 +56,8 @@ func (c *Cell) explain(f failure, d *drive, dt float64) error {
 
 // Part of an electrode can run all but dry of salt while the rest works on.
 // Below the relative concentration depleted, the salt takes the blame for a
-// failure, and below exhausted it is one.
-const depleted, exhausted = 0.005, 1e-12
+// failure, and below the solver's exhausted it is one.
+const depleted = 0.005
 
 // infeasible reports what makes the solution in x one that no cell can reach.
 func (s *solver[F]) infeasible(x *state[F]) failure {
@@ -82,7 +82,7 @@ func (s *solver[F]) beyondLimits(x *state[F]) failure {
 		}
 	}
 	switch {
-	case x.hasLess(exhausted):
+	case x.hasLess(s.exhausted):
 		return saltDepleted
 	case !s.wild(x):
 		return 0

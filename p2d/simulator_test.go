@@ -127,6 +127,23 @@ func TestStepCost(t *testing.T) {
 	}
 }
 
+// TestDryDischarge reaches the cut-off although the back of the positive electrode runs out of salt.
+func TestDryDischarge(t *testing.T) {
+	cell := builtin(t, "chen2020")
+	sim := simulator(t, cell, p2d.SimulatorConfig{SOC: 1, Isothermal: true})
+	first := takeInventory(cell, sim.AppendNodes(nil))
+	run := func(step cycler.Step) []p2d.Node {
+		check(t, cycler.Run(context.Background(), sim, cycler.Protocol{step}, cycler.Config{Period: 60}, nil))
+		return sim.AppendNodes(nil)
+	}
+	nodes := run(cycler.Step{Drive: cycler.CRate(3), Until: cycler.Volts(2.5)})
+	near(t, "voltage", sim.Summary().Voltage, 2.5, 1e-4)
+	near(t, "salt at the collector", nodes[len(nodes)-1].ElectrolyteConcentration, 0, 1e-6)
+	nodes = run(cycler.Step{Duration: 7200})
+	near(t, "salt there after a rest", nodes[len(nodes)-1].ElectrolyteConcentration, 1000, 50)
+	near(t, "lithium", takeInventory(cell, nodes).total()/first.total(), 1, 1e-10)
+}
+
 func TestSimulatorFailures(t *testing.T) {
 	for _, c := range []struct {
 		cell    string

@@ -118,6 +118,7 @@ type solver[F float] struct {
 	saltSource  F // (1 - t₊)/(F c0), m³/C
 	resistance  F // Ω m², that the cell's current meets outside the electrolyte
 	wall        F // V, the fall of a potential per stoichiometry past its limit
+	exhausted   F // the least relative salt whose arithmetic stays in range
 
 	conditions[F]
 	points     []point[F]
@@ -168,8 +169,9 @@ func newSolver[F float](cell *Cell, t *tables[F], config settings) *solver[F] {
 	// Within edge of its limit a particle meets a wall in its potential, in
 	// place of the exchange current's root, whose slope is infinite there.
 	edge, wall := 2e-5, 1/2e-5
+	s.exhausted = 1e-30
 	if _, single := any(s.wall).(float32); single {
-		edge, wall = 5e-4, 1/5e-4
+		edge, wall, s.exhausted = 5e-4, 1/5e-4, 1e-12
 	}
 	if config.lenient {
 		edge, wall = 5e-4, 200
