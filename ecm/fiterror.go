@@ -24,8 +24,8 @@ type errorSurvey struct {
 
 const (
 	maxFolds = 6
-	// stretch is the SOC over which errors are averaged to part the slow from the fast.
-	stretch = 0.04
+	// stretchSOC is the SOC over which errors are averaged to part the slow from the fast.
+	stretchSOC = 0.04
 	// inSampleFactor widens errors that could only be measured on the fitted log itself.
 	inSampleFactor = 2
 	// unexplained is the share of the pairs' open-loop error that a filter's resistance factor leaves.
@@ -131,7 +131,7 @@ func (s *errorSurvey) add(m *Model, run *identify.Run) error {
 			r.drop += v
 		}
 		_, r.slope = m.cell.OCV(x[0], sample.Temperature)
-		at := int(math.Floor(x[0] / stretch))
+		at := int(math.Floor(x[0] / stretchSOC))
 		stretches[at] = append(stretches[at], r)
 	})
 	if err != nil {

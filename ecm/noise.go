@@ -99,11 +99,16 @@ func (m *Model) AddProcessNoise(q, x []float64, in battery.Input, dt float64) {
 		q[i*diagonal] += square(resistanceDrift*e.Resistance) * throughput
 	}
 	if i := l.CurrentBias; i >= 0 {
-		q[i*diagonal] += square(e.CurrentBias*m.capacity) * dt / biasTime
+		q[i*diagonal] += m.biasDrift(dt)
 	}
 	if i := l.VoltageBias; i >= 0 {
 		q[i*diagonal] += square(voltageBiasStd*m.cell.p.MaxVoltage) * dt / biasTime
 	}
+}
+
+// biasDrift is the variance that the current sensor's bias gains in dt, in A².
+func (m *Model) biasDrift(dt float64) float64 {
+	return square(m.noise.CurrentBias*m.capacity) * dt / biasTime
 }
 
 // Start writes a filter's first mean and the variance of each state, for a

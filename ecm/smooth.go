@@ -3,8 +3,6 @@ package ecm
 import (
 	"context"
 	"fmt"
-	"math"
-	"slices"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/kalman"
@@ -17,9 +15,6 @@ type SmoothConfig struct {
 	// Progress, if not nil, is told the share of the work that is done.
 	Progress func(fraction float64)
 }
-
-// smoothingBlock is the most samples whose covariances are held at once.
-const smoothingBlock = 4096
 
 // Smooth estimates the SOC at each sample from the whole log, later samples
 // included. An [Estimator] runs forward and the Rauch-Tung-Striebel recursion
@@ -35,116 +30,97 @@ func Smooth(ctx context.Context, cell *Cell, samples []battery.Sample, config Sm
 	if e.filter == nil {
 		return nil, invalid("Method is %v, which is a baseline and cannot be smoothed", config.Method)
 	}
-	s := smoother{Estimator: e, samples: samples, estimates: make([]battery.Estimate, len(samples)), progress: config.Progress}
-	blocks, err := s.forward(ctx)
-	if err != nil {
-		return nil, err
+	if config.Progress == nil {
+		config.Progress = func(float64) {}
 	}
-	for _, b := range slices.Backward(blocks) {
-		if err := s.backward(ctx, b); err != nil {
+	var (
+		n, bias    = e.model.states, e.model.layout.CurrentBias
+		mean, p    = make([]float64, n), make([]float64, n*n)
+		estimates  = make([]battery.Estimate, len(samples))
+		stretch    = stretch{model: counter{e.model}}
+		start, end int // of the stretch, in samples
+	)
+	for ; end < len(samples); end++ {
+		if end%4096 == 0 {
+			if err := ctx.Err(); err != nil {
+				return nil, fmt.Errorf("ecm: %w", err)
+			}
+			config.Progress(float64(end) / float64(len(samples)))
+		}
+		sample := samples[end]
+		if estimates[end], err = e.Update(sample); err != nil {
 			return nil, err
 		}
+		if estimates[end].Flags&discontinuity != 0 {
+			if err := stretch.smooth(ctx, estimates[start:end]); err != nil {
+				return nil, err
+			}
+			start = end
+		}
+		e.state(mean, p)
+		stretch.add(sample.Input(), sample.Time-samples[max(0, end-1)].Time, [6]float64{mean[0], mean[bias], p[0], p[bias], p[bias], p[bias*(n+1)]})
 	}
-	return s.estimates, nil
+	if err := stretch.smooth(ctx, estimates[start:end]); err != nil {
+		return nil, err
+	}
+	config.Progress(1)
+	return estimates, nil
 }
 
-// smoother filters a log twice, the second time a block at a time from the
-// last, so that its memory does not grow with the square of the states.
-type smoother struct {
-	*Estimator
-	samples   []battery.Sample
-	estimates []battery.Estimate
-	progress  func(float64)
-
+// stretch holds the filtered beliefs since the last discontinuity.
+type stretch struct {
+	model     counter
 	recording []kalman.Observation[battery.Input]
 	states    []kalman.Gaussian
 }
 
-// block is samples from to to-1, with the estimator's snapshot before them.
-type block struct {
-	from, to int
-	snapshot []byte
+// add takes a step, and the mean and then the covariance after it.
+func (s *stretch) add(in battery.Input, dt float64, belief [6]float64) {
+	s.recording = append(s.recording, kalman.Observation[battery.Input]{Elapsed: dt, Input: in})
+	s.states = append(s.states, kalman.Gaussian{Mean: belief[:2], Covariance: belief[2:]})
 }
 
-// forwardShare is the part of the time that the first pass takes.
-const forwardShare = 0.1
-
-func (s *smoother) checkpoint(ctx context.Context, done float64) error {
-	if s.progress != nil {
-		s.progress(done)
-	}
-	if err := ctx.Err(); err != nil {
+// smooth rewrites the stretch's estimates, and empties it.
+func (s *stretch) smooth(ctx context.Context, estimates []battery.Estimate) error {
+	if err := kalman.SmoothBack(ctx, s.model, s.recording, s.states, kalman.SmoothConfig{}); err != nil {
 		return fmt.Errorf("ecm: %w", err)
 	}
+	for k, state := range s.states {
+		e := &estimates[k]
+		e.SOC, e.SOCStd = s.model.circuit.reportedSOC(state.Mean[0], state.Covariance[0])
+		e.Flags = e.Flags&^battery.Ambiguous | estimates[len(estimates)-1].Flags&battery.Ambiguous
+	}
+	s.recording, s.states = s.recording[:0], s.states[:0]
 	return nil
 }
 
-// forward filters the log, and cuts it into blocks that hold no gap or restart.
-func (s *smoother) forward(ctx context.Context) ([]block, error) {
-	var blocks []block
-	for i, sample := range s.samples {
-		if i%smoothingBlock == 0 || sample.Time-s.clock.Time > s.limits.MaxGap || s.mustRestart() {
-			if err := s.checkpoint(ctx, forwardShare*float64(i)/float64(len(s.samples))); err != nil {
-				return nil, err
-			}
-			snapshot, err := s.MarshalBinary()
-			if err != nil {
-				return nil, err
-			}
-			blocks = append(blocks, block{from: i, snapshot: snapshot})
-		}
-		var err error
-		if s.estimates[i], err = s.Update(sample); err != nil {
-			return nil, err
-		}
-		blocks[len(blocks)-1].to = i + 1
-	}
-	return blocks, nil
+// counter is the part of a model that counts charge: the SOC and the current
+// sensor's bias, which no other state drives. Only these are smoothed. Run
+// backwards, the pairs' decay would magnify every shift in a mixture's weights.
+type counter struct{ circuit *Model }
+
+func (counter) Dims() (states, outputs int) { return 2, 1 }
+
+func (c counter) Step(next, x []float64, in battery.Input, dt float64) error {
+	var jacobian [4]float64
+	return c.LinearizeStep(next, jacobian[:], x, in, dt)
 }
 
-// backward smooths one block. The block after it has been smoothed, and has
-// left its first sample at the head of s.recording and s.states.
-func (s *smoother) backward(ctx context.Context, b block) error {
-	count, n := b.to-b.from, s.model.states
-	for len(s.states) <= count {
-		s.recording = append(s.recording, kalman.Observation[battery.Input]{})
-		s.states = append(s.states, kalman.Gaussian{Mean: make([]float64, n), Covariance: make([]float64, n*n)})
-	}
-	s.recording[count], s.states[0], s.states[count] = s.recording[0], s.states[count], s.states[0]
-	last := b.to - 1
-	if b.to < len(s.samples) && s.estimates[b.to].Flags&discontinuity == 0 {
-		last++
-	}
-
-	if err := s.UnmarshalBinary(b.snapshot); err != nil {
-		return err
-	}
-	for k, sample := range s.samples[b.from:b.to] {
-		before := s.clock.Time
-		if _, err := s.Update(sample); err != nil {
-			return err
-		}
-		in := battery.Input{Current: sample.Current, Temperature: s.clock.Temperature}
-		s.recording[k] = kalman.Observation[battery.Input]{Elapsed: math.Max(0, sample.Time-before), Input: in}
-		s.state(s.states[k].Mean, s.states[k].Covariance)
-	}
-	length := last - b.from + 1
-	if err := kalman.SmoothBack(ctx, selfScheduled{s.model}, s.recording[:length], s.states[:length], kalman.SmoothConfig{}); err != nil {
-		return fmt.Errorf("ecm: from %.10g s: %w", s.samples[b.from].Time, err)
-	}
-	undecided := s.estimates[last].Flags & battery.Ambiguous
-	for k, state := range s.states[:count] {
-		estimate := &s.estimates[b.from+k]
-		estimate.SOC, estimate.SOCStd = s.model.reportedSOC(state.Mean[0], state.Covariance[0])
-		estimate.Flags = estimate.Flags&^battery.Ambiguous | undecided
-	}
-	return s.checkpoint(ctx, 1-(1-forwardShare)*float64(b.from)/float64(len(s.samples)))
+func (c counter) LinearizeStep(next, jacobian, x []float64, in battery.Input, dt float64) error {
+	perAmpere := c.circuit.socPerAmpere(c.circuit.capacity, in.Current, dt)
+	next[0], next[1] = x[0]-perAmpere*(in.Current-x[1]), x[1]
+	jacobian[0], jacobian[1], jacobian[2], jacobian[3] = 1, perAmpere, 0, 1
+	return nil
 }
 
-// selfScheduled steps as a model does that is scheduled at each filtered mean.
-type selfScheduled struct{ *Model }
-
-func (m selfScheduled) LinearizeStep(next, jacobian, x []float64, in battery.Input, dt float64) error {
-	m.Schedule(x[0], dt)
-	return m.Model.LinearizeStep(next, jacobian, x, in, dt)
+func (counter) Output(y, x []float64, _ battery.Input) error {
+	y[0] = x[0]
+	return nil
 }
+
+func (c counter) AddProcessNoise(q, _ []float64, in battery.Input, dt float64) {
+	q[0] += square(c.circuit.noise.Counting) * c.circuit.throughput(in, dt)
+	q[3] += c.circuit.biasDrift(dt)
+}
+
+func (c counter) Bounds(lower, upper []float64) { lower[0], upper[0] = c.circuit.cell.socRange() }

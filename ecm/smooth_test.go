@@ -15,7 +15,7 @@ import (
 
 func TestSmoothingCarriesTheKneeBack(t *testing.T) {
 	cell := aircraft()
-	r := simulate(scaled(cell, 1.1), ecm.SimulatorConfig{SOC: 0.62}, drive(cell, 1, 9000, 0.23), 0.001) // three blocks
+	r := simulate(scaled(cell, 1.1), ecm.SimulatorConfig{SOC: 0.62}, drive(cell, 1, 9000, 0.23), 0.001)
 	for i := range 20 {
 		r.samples[i].Voltage = math.NaN()
 	}
