@@ -242,7 +242,7 @@ func (m *Model) report(estimate *battery.Estimate, soc, variance, predicted, mea
 // reportedSOC clips a filter's SOC, and widens its deviation by the error that no voltage reveals.
 func (m *Model) reportedSOC(soc, variance float64) (clipped, std float64) {
 	soc = max(0, min(1, soc))
-	return soc, math.Sqrt(variance + square(m.noise.SOC) + square(m.noise.Capacity*(1-soc)))
+	return soc, math.Sqrt(variance + m.sidewaysVariance(soc))
 }
 
 // contradicted reports whether the offset has grown past any error of the OCV

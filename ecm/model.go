@@ -57,6 +57,7 @@ type Model struct {
 
 	capacity    float64 // Ah, unless it is a state
 	noiseFactor float64 // on the measurement variance
+	kneeFactor  float64 // on kneeVariance
 	scheduled   bool    // the circuit is read at scheduleSOC; see Schedule
 	scheduleSOC float64
 
@@ -106,7 +107,7 @@ func NewModel(cell *Cell, config ModelConfig) (*Model, error) {
 	l.Trailing = m.states
 	l.Capacity, l.Resistance = add(config.Capacity), add(config.Resistance)
 	l.CurrentBias, l.VoltageBias = add(config.CurrentBias), add(config.VoltageBias)
-	m.setInterval(1)
+	m.noiseFactor = max(1, m.noise.NoiseTime)
 	return m, nil
 }
 

@@ -13,6 +13,8 @@ const (
 	resistanceDrift = 0.5   // share of ModelError.Resistance, likewise
 	lastingShare    = 0.4   // of ModelError.Polarization, which goes into the offset
 	factorDoubt     = 0.7   // of the resistance factor's distance from 1, likewise
+	kneeOffsets     = 2     // times ModelError.Offset, the error at which a knee begins
+	kneePersistence = 16    // times ModelError.NoiseTime, for which a knee's error lasts
 	capacityStd     = 0.2   // share of the capacity, at the start
 	voltageBiasStd  = 0.002 // share of the full voltage, at the start
 	biasTime        = 1e6   // s in which a sensor's bias changes by its own size
@@ -37,26 +39,40 @@ const (
 //
 // The measurement variance is scaled by ModelError.NoiseTime/dt where that
 // exceeds 1, so that a log carries the same evidence however fast it was
-// sampled. Until the first call, dt is taken as 1 s.
+// sampled. Until the first call, dt is taken as 1 s. Unless capacity is a
+// state, the variance also grows at the knees of the OCV, whose place is known
+// only to ModelError.SOC and ModelError.Capacity.
 func (m *Model) Schedule(soc, dt float64) {
 	m.scheduled, m.scheduleSOC, m.circuitSOC = true, soc, math.NaN()
-	m.setInterval(dt)
-}
-
-func (m *Model) setInterval(dt float64) {
-	m.noiseFactor = max(1, m.noise.NoiseTime/max(dt, 1e-3))
+	samples := m.noise.NoiseTime / max(dt, 1e-3)
+	m.noiseFactor = max(1, samples)
+	if m.layout.Capacity < 0 {
+		m.kneeFactor = kneePersistence * samples
+	}
 }
 
 // AddMeasurementNoise adds the variance of the fast voltage error to r[0].
 func (m *Model) AddMeasurementNoise(r, x []float64, in battery.Input) {
 	if m.readCircuit(x[0], in) == nil {
-		r[0] += m.noiseFactor * m.voltageVariance()
+		r[0] += m.noiseFactor*m.voltageVariance() + m.kneeFactor*m.kneeVariance()
 	}
 }
 
 // voltageVariance is that of the fast error, for the circuit as last read.
 func (m *Model) voltageVariance() float64 {
 	return square(m.noise.Noise) + square(m.noise.LoadNoise*m.values[0]*m.input.Current)
+}
+
+// kneeVariance is what the OCV's sideways error brings to the voltage, beyond
+// what the offset can take up, at the SOC at which the circuit was last read.
+func (m *Model) kneeVariance() float64 {
+	_, slope := m.cell.ocv.At(m.circuitSOC, &m.ocvAt)
+	return max(0, square(slope)*m.sidewaysVariance(m.circuitSOC)-square(kneeOffsets*m.noise.Offset))
+}
+
+// sidewaysVariance is that of the OCV curve's place along the SOC axis.
+func (m *Model) sidewaysVariance(soc float64) float64 {
+	return square(m.noise.SOC) + square(m.noise.Capacity*(1-soc))
 }
 
 // offsetVariance is the variance that the offset tends to under a current: the
