@@ -35,7 +35,7 @@ type Summary struct {
 	// averaged across its electrode.
 	Mean, Surface Stoichiometry
 
-	LostLithium    float64 // Ah, since the cell was fresh
+	LostLithium    float64 // Ah, by any cause, since the cell was fresh
 	FilmThickness  float64 // m, of the SEI, averaged across the negative electrode
 	FilmResistance float64 // Ω m² of particle surface, averaged likewise
 }

@@ -39,6 +39,7 @@ type ModelConfig struct {
 
 // Layout gives the index of each state in a [Model], or -1 if it is absent.
 // The first states are the salt in each volume, over that in the fresh cell at rest.
+// Options that a later release adds will move no state unless they are set.
 type Layout struct {
 	// Negative and Positive are where each electrode's particles begin. Each
 	// volume has two states: the mean stoichiometry, and the mean gradient of

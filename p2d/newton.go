@@ -126,7 +126,7 @@ func (s *solver[F]) linearizeTransport(x *state[F], tau F) {
 		rise := next - own
 		position := (own + n.weight*rise - saltFirst) * (1 / saltSpacing)
 		scale := F(1 / saltSpacing)
-		if !(position >= 0 && position < saltKnots-1) {
+		if inside := position >= 0 && position < saltKnots-1; !inside {
 			position, scale = clamp(position, 0, saltKnots-1.001), 0
 		}
 		i := uint8(int(position))

@@ -11,7 +11,10 @@ import (
 // standard deviations. It is what a filter's Q and R are made of. Zero fields
 // mean values that suit published parameters on a cell of the same type.
 type ModelError struct {
-	Noise      float64 // V, of each voltage sample; 0 means 0.003
+	// Noise (V) is that of each voltage sample; 0 means 0.003. An [Observer]
+	// takes it to be at least a fifth of Offset.
+	Noise float64
+
 	Offset     float64 // V, of the open-circuit voltage; 0 means 0.015
 	OffsetSpan float64 // the SOC over which Offset and Resistance change; 0 means 0.5
 	Resistance float64 // as a share of the resistance; 0 means 0.15
