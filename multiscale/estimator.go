@@ -17,17 +17,17 @@ const (
 	// settlingTime is how long a pause counts as part of the load, in s. The
 	// relaxation tells how much of the last voltages was polarisation.
 	settlingTime = 60
-	surpriseTime = 60 // s
 )
 
 // Estimator tracks the SOC, capacity and resistance of one cell from its
 // ordinary use. It also estimates an offset of the OCV and the current sensor's
 // bias, so that neither is mistaken for capacity.
 //
-// At the start and after each gap, a mixture of joint filters weighs every SOC
-// that the voltage allows. The chosen filter takes over once the SOC is known
-// to 3 points, which on a sloping OCV is within moments. If the OCV has a
-// plateau, the mixture also weighs capacities, until that is known to 3 %.
+// At the start, after a gap and when the voltage contradicts the SOC, a mixture
+// of joint filters weighs every SOC that the voltage allows. The chosen filter
+// takes over once the SOC is known to 3 points, which on a sloping OCV is within
+// moments. If the OCV has a plateau, the mixture also weighs capacities, until
+// that is known to 3 %.
 type Estimator struct {
 	kind   Filter
 	model  *cellModel
@@ -61,8 +61,7 @@ type progress struct {
 	current  float64 // A, the last sample's
 	moved    float64 // capacities that have flowed in the nested filter's window
 	settling float64 // s until a rest begins, if no load comes
-	// surprise is the recent mean of the squared residual over its expected value.
-	surprise float64
+	watch    watch
 }
 
 var _ battery.Estimator = (*Estimator)(nil)
@@ -79,7 +78,7 @@ func NewEstimator(cell *ecm.Cell, config EstimatorConfig) (*Estimator, error) {
 	n := model.states
 	model.drift = config.CapacityDrift
 	e := &Estimator{
-		kind: config.Filter, model: model, progress: progress{surprise: 1},
+		kind: config.Filter, model: model, progress: progress{watch: watch{surprise: 1}},
 		mean: make([]float64, n), variance: make([]float64, n), covariance: make([]float64, n*n),
 		coast: newCoast(model), spare: newCoast(model),
 	}
@@ -89,7 +88,7 @@ func NewEstimator(cell *ecm.Cell, config EstimatorConfig) (*Estimator, error) {
 	if err := e.coast.guess(model, config, e.variance); err != nil {
 		return nil, fmt.Errorf("multiscale: %w", err)
 	}
-	settings := kalman.Config{Gate: outlierDistance}
+	settings := kalman.Config{Gate: outlierDistance, GateLimit: longestRun}
 	if err := e.makeTracker(settings, config); err != nil {
 		return nil, err
 	}
@@ -125,11 +124,16 @@ func (e *Estimator) Update(s battery.Sample) (battery.Estimate, error) {
 	if err != nil {
 		return battery.Estimate{}, fmt.Errorf("multiscale: %w", err)
 	}
+	if e.watch.contradicted() {
+		step.Flags |= battery.Restarted
+	}
 	estimate := battery.Estimate{Time: s.Time, Flags: step.Flags}
-	if e.phase == coasting || step.Flags.Has(battery.Gap) {
-		err = e.restart(&estimate, s.Voltage, step)
+	if e.phase == coasting || step.Flags&(battery.Gap|battery.Restarted) != 0 {
+		if err = e.restart(&estimate, s.Voltage, step); err == nil {
+			e.watch = watch{surprise: 1}
+		}
 	} else {
-		e.model.prepare(e.soc, step.Dt, e.surprise, s.Current-e.current)
+		e.model.prepare(e.soc, step.Dt, e.watch.surprise, s.Current-e.current)
 		err = e.correct(&estimate, e.phase, s.Voltage, step.Input, step.Dt)
 	}
 	if err != nil {
@@ -171,9 +175,9 @@ func (e *Estimator) correct(estimate *battery.Estimate, p phase, voltage float64
 	e.report(estimate, e.mean[0], e.variance[0], innovation.Predicted(0), voltage)
 	if innovation.Gated() {
 		estimate.Flags |= battery.Outlier
-	} else if !math.IsNaN(voltage) {
-		ratio := innovation.Residual(0) * innovation.Residual(0) / e.model.plainVariance(innovation.Variance(0))
-		e.surprise += (min(ratio, outlierDistance*outlierDistance*max(1, e.surprise)) - e.surprise) * dt / (dt + surpriseTime)
+	}
+	if !math.IsNaN(voltage) {
+		e.watch.add(e.model, innovation, e.mean[e.model.layout.Offset], dt)
 	}
 	if innovation.Repaired() {
 		estimate.Flags |= battery.Repaired
@@ -212,6 +216,9 @@ func (e *Estimator) restart(estimate *battery.Estimate, voltage float64, step in
 		}
 		e.filter(e.phase).State(c.mean, e.covariance)
 		c.keep(m, e.covariance)
+	}
+	if step.Flags.Has(battery.Restarted) {
+		c.socStd, c.known = unknownSOCStd, false
 	}
 	m.prepare(c.mean[0], math.Inf(1), 1, 0)
 	predicted, err := c.advance(m, e.mean, step)

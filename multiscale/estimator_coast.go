@@ -20,7 +20,8 @@ type coast struct {
 }
 
 const (
-	gapRate = 0.5 // C, the deviation of the mean current during a gap
+	unknownSOCStd = 0.2887 // of a uniform distribution
+	gapRate       = 0.5    // C, the deviation of the mean current during a gap
 	// The cell may have aged in a gap, or recovered. These are the deviations
 	// after a day, as shares of the capacity and the resistance.
 	gapCapacityDrift   = 0.005
@@ -47,7 +48,7 @@ func (c *coast) variance(m *cellModel, i int) *float64 {
 // guess starts from a complete configuration.
 func (c *coast) guess(m *cellModel, config EstimatorConfig, variance []float64) error {
 	soc := 0.5
-	c.socStd = 1 / math.Sqrt(12)
+	c.socStd = unknownSOCStd
 	if c.known = config.SOC != 0 || config.SOCStd != 0; c.known {
 		soc, c.socStd = config.SOC, cmp.Or(config.SOCStd, defaultSOCStd)
 	}

@@ -81,16 +81,18 @@ func (e *Estimator) restoreFilters(tracker, mixture []byte) error {
 func (p *progress) save(w *snapshot.Writer) {
 	p.clock.Save(w)
 	w.Int(int(p.phase))
-	w.Floats(p.soc, p.current, p.moved, p.settling, p.surprise)
+	w.Floats(p.soc, p.current, p.moved, p.settling)
+	p.watch.save(w)
 }
 
 func loadProgress(r *snapshot.Reader) progress {
 	p := progress{clock: intake.LoadClock(r), phase: phase(r.Int())}
-	p.soc, p.current, p.moved, p.settling, p.surprise = r.Float(), r.Float(), r.Float(), r.Float(), r.Float()
+	p.soc, p.current, p.moved, p.settling = r.Float(), r.Float(), r.Float(), r.Float()
+	p.watch = loadWatch(r)
 	if p.phase < coasting || p.phase > tracking {
 		r.Fail("its phase is %d", p.phase)
 	}
-	if min(p.moved, p.settling, p.surprise) < 0 || p.settling > settlingTime || !kernel.Finite([]float64{p.soc, p.current, p.moved, p.surprise}) {
+	if min(p.moved, p.settling) < 0 || p.settling > settlingTime || !kernel.Finite([]float64{p.soc, p.current, p.moved}) {
 		r.Fail("a running sum is negative or enormous")
 	}
 	return p

@@ -119,6 +119,29 @@ func TestEstimatorFollowsFadeAcrossGaps(t *testing.T) {
 	}
 }
 
+// Two logs are joined with no time between them, so that the SOC jumps by 75 points.
+func TestEstimatorRestartsWhenTheSOCJumps(t *testing.T) {
+	for _, period := range []float64{1, 50} {
+		exact := circuitLog(satelliteCell, 0.9, cycler.Satellite(), period)
+		for _, filter := range allFilters {
+			e := succeed(multiscale.NewEstimator(satelliteCell, multiscale.EstimatorConfig{Filter: filter, Capacity: 1.28}))
+			var restarts [2]int
+			for part := range restarts {
+				for _, s := range withNoise(exact, part) {
+					s.Time += 7201 * float64(part)
+					if succeed(e.Update(s)).Flags.Has(battery.Restarted) {
+						restarts[part]++
+						wantCapacity(t, e, 1.6, 0.01)
+					}
+				}
+			}
+			if wantCapacity(t, e, 1.6, 0.005); restarts != [2]int{0, 1} {
+				t.Errorf("%v, every %g s: the two parts had %d restarts, want 0 and 1", filter, period, restarts)
+			}
+		}
+	}
+}
+
 func TestEstimatorHoldsStillAtRest(t *testing.T) {
 	log := withNoise(circuitLog(satelliteCell, 0.9, succeed(cycler.Parse("Discharge at 1C for 650 s; Rest for 3000 s")), 1), 1)
 	e := succeed(multiscale.NewEstimator(satelliteCell, multiscale.EstimatorConfig{Capacity: 1.28}))
@@ -283,9 +306,9 @@ func TestEstimatorFrozenSnapshots(t *testing.T) {
 	}{
 		{multiscale.NestedFilter, 0, "1.28000 ± 0.32000 Ah, resistance 1.2000"},
 		{multiscale.NestedFilter, 1, "1.28000 ± 0.32000 Ah, resistance 1.1289"},
-		{multiscale.NestedFilter, 120, "1.61157 ± 0.01401 Ah, resistance 1.0012"},
-		{multiscale.DualFilter, 120, "1.60432 ± 0.01254 Ah, resistance 1.0037"},
-		{multiscale.JointFilter, 120, "1.60433 ± 0.01259 Ah, resistance 1.0037"},
+		{multiscale.NestedFilter, 120, "1.57670 ± 0.02793 Ah, resistance 1.0097"},
+		{multiscale.DualFilter, 120, "1.60251 ± 0.02114 Ah, resistance 1.0054"},
+		{multiscale.JointFilter, 120, "1.60259 ± 0.02117 Ah, resistance 1.0054"},
 	} {
 		name := fmt.Sprintf("testdata/estimator-%v-%d-v1.bin", c.filter, c.samples)
 		subject := estimatorSubject(satelliteCell, multiscale.EstimatorConfig{Filter: c.filter})

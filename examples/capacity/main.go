@@ -98,7 +98,7 @@ type track struct {
 	soc, socStd               []float64
 	capacity, capacityStd     []float64
 	resistance, resistanceStd []float64
-	gaps, outliers            int
+	gaps, restarts, outliers  int
 	searching                 bool // at the end
 
 	// The truth of a simulation, or else nil and 0.
@@ -126,10 +126,13 @@ func follow(ctx context.Context, estimator *multiscale.Estimator, log []battery.
 		if estimate.Flags.Has(battery.Gap) {
 			t.gaps++
 		}
+		if estimate.Flags.Has(battery.Restarted) {
+			t.restarts++
+		}
 		if estimate.Flags.Has(battery.Outlier) {
 			t.outliers++
 		}
-		if i == 0 || estimate.Flags&(battery.Gap|battery.NoVoltage) != 0 { // there was nothing to predict
+		if i == 0 || estimate.Flags&(battery.Gap|battery.Restarted|battery.NoVoltage) != 0 { // there was nothing to predict
 			estimate.Residual = math.NaN()
 		}
 		t.time, t.residual = append(t.time, sample.Time), append(t.residual, 1000*estimate.Residual)
