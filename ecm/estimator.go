@@ -183,6 +183,7 @@ func (e *Estimator) Update(s battery.Sample) (battery.Estimate, error) {
 	estimate := battery.Estimate{Time: s.Time, Flags: step.Flags}
 	if e.filtering && step.Flags&discontinuity == 0 {
 		e.model.Schedule(e.mean[0], step.Dt)
+		e.model.doubtKnee(e.variance[0], step.Input.Temperature, step.Dt)
 		err = e.correct(&estimate, s.Voltage, step.Input, step.Dt)
 	} else {
 		err = e.reckon(&estimate, s.Voltage, step)
@@ -197,12 +198,12 @@ func (e *Estimator) Update(s battery.Sample) (battery.Estimate, error) {
 // discontinuity holds the flags of a sample at which the filter starts again.
 const discontinuity = battery.Gap | battery.Restarted
 
-// mustRestart reads the filter's mean into e.mean, and reports whether the voltages contradict it.
+// mustRestart fills e.mean and e.variance, and reports whether the voltages contradict that estimate.
 func (e *Estimator) mustRestart() bool {
 	if !e.filtering {
 		return false
 	}
-	e.filter.State(e.mean, nil)
+	e.filter.State(e.mean, e.variance)
 	return e.model.contradicted(e.mean)
 }
 

@@ -55,11 +55,11 @@ type Model struct {
 	states int
 	noise  ModelError
 
-	capacity    float64 // Ah, unless it is a state
-	noiseFactor float64 // on the measurement variance
-	kneeFactor  float64 // on kneeVariance
-	scheduled   bool    // the circuit is read at scheduleSOC; see Schedule
-	scheduleSOC float64
+	capacity     float64 // Ah, unless it is a state
+	noiseFactor  float64 // on the measurement variance
+	kneeVariance float64 // V², added to it; see doubtKnee
+	scheduled    bool    // the circuit is read at scheduleSOC; see Schedule
+	scheduleSOC  float64
 
 	// Where the last input lies in the tables.
 	input               battery.Input

@@ -39,35 +39,34 @@ const (
 //
 // The measurement variance is scaled by ModelError.NoiseTime/dt where that
 // exceeds 1, so that a log carries the same evidence however fast it was
-// sampled. Until the first call, dt is taken as 1 s. Unless capacity is a
-// state, the variance also grows at the knees of the OCV, whose place is known
-// only to ModelError.SOC and ModelError.Capacity.
+// sampled. Until the first call, dt is taken as 1 s.
 func (m *Model) Schedule(soc, dt float64) {
 	m.scheduled, m.scheduleSOC, m.circuitSOC = true, soc, math.NaN()
-	samples := m.noise.NoiseTime / max(dt, 1e-3)
-	m.noiseFactor = max(1, samples)
-	if m.layout.Capacity < 0 {
-		m.kneeFactor = kneePersistence * samples
-	}
+	m.noiseFactor, m.kneeVariance = max(1, m.samplesPerNoise(dt)), 0
+}
+
+func (m *Model) samplesPerNoise(dt float64) float64 { return m.noise.NoiseTime / max(dt, 1e-3) }
+
+// doubtKnee follows Schedule. At a knee of the OCV, a small error in the curve's
+// place is a large and lasting one in voltage, more than the offset takes up.
+// The voltage can narrow the SOC down to that error, and should then count for little.
+func (m *Model) doubtKnee(variance, temperature, dt float64) {
+	sideways := m.sidewaysVariance(m.scheduleSOC)
+	_, slope := m.cell.OCV(m.scheduleSOC, temperature)
+	excess := max(0, square(slope)*sideways-square(kneeOffsets*m.noise.Offset))
+	m.kneeVariance = kneePersistence * m.samplesPerNoise(dt) * square(sideways/max(sideways, variance)) * excess
 }
 
 // AddMeasurementNoise adds the variance of the fast voltage error to r[0].
 func (m *Model) AddMeasurementNoise(r, x []float64, in battery.Input) {
 	if m.readCircuit(x[0], in) == nil {
-		r[0] += m.noiseFactor*m.voltageVariance() + m.kneeFactor*m.kneeVariance()
+		r[0] += m.noiseFactor*m.voltageVariance() + m.kneeVariance
 	}
 }
 
 // voltageVariance is that of the fast error, for the circuit as last read.
 func (m *Model) voltageVariance() float64 {
 	return square(m.noise.Noise) + square(m.noise.LoadNoise*m.values[0]*m.input.Current)
-}
-
-// kneeVariance is what the OCV's sideways error brings to the voltage, beyond
-// what the offset can take up, at the SOC at which the circuit was last read.
-func (m *Model) kneeVariance() float64 {
-	_, slope := m.cell.ocv.At(m.circuitSOC, &m.ocvAt)
-	return max(0, square(slope)*m.sidewaysVariance(m.circuitSOC)-square(kneeOffsets*m.noise.Offset))
 }
 
 // sidewaysVariance is that of the OCV curve's place along the SOC axis.
