@@ -6,8 +6,9 @@
 //
 //   - A circuit of package ecm: an [Estimator] follows SOC, capacity and
 //     resistance, a sample at a time.
-//   - Only an OCV curve, and a log of months: [FitHealth] gives capacity and
-//     resistance over age, and forecasts the remaining life.
+//   - Only an OCV curve, and a log of months: [FitHealth] learns capacity and
+//     resistance as Gaussian processes over age, and forecasts the remaining
+//     life. [NewHealth] and [Health.Add] do that a discharge at a time.
 //   - An electrochemical model of package p2d: an [AgingEstimator] follows the
 //     lost lithium and the growth of the SEI.
 //   - Nothing, but an SOC from elsewhere: [CapacityTLS] finds the capacity from

@@ -26,8 +26,9 @@ func TestComparison(t *testing.T) {
 		rows++
 		worst, _ := strconv.ParseFloat(fields[len(fields)-4], 64)
 		std, _ := strconv.ParseFloat(fields[len(fields)-2], 64)
-		// Only a mismatch that the model does not admit to escapes the deviation.
-		if covered := worst < 2*std; covered == (fields[0] == "mismatched") {
+		// A mismatch shows in the error. The deviation must cover it if the model admits to one.
+		matched, unadmitted := fields[0] == "matched", fields[0] == "mismatched"
+		if matched != (worst < 0.1) || worst > 1 || !unadmitted && worst > 2*std {
 			t.Errorf("unexpected row %q", line)
 		}
 	}
