@@ -5,49 +5,11 @@ import (
 	"encoding"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/internal/intake"
 	"github.com/battery/battery/kalman"
 )
-
-// Method is how an [Estimator] finds the SOC.
-type Method int
-
-const (
-	// Mixture runs an EKF for each SOC that the voltage allows, and drops them
-	// as the data decide. It then costs what one EKF does.
-	Mixture Method = iota
-	// EKF is one extended Kalman filter. On a flat OCV it needs a good start.
-	EKF
-	// UKF is one unscented Kalman filter.
-	UKF
-	// Counting is a baseline that integrates the current from the guess, or
-	// from a look-up of the first voltage.
-	Counting
-	// Lookup is a baseline that reads each voltage, less the series
-	// resistance's, off the OCV curve.
-	Lookup
-)
-
-var methodNames = [...]string{"mixture", "ekf", "ukf", "counting", "lookup"}
-
-// String returns the method's name in lower case.
-func (m Method) String() string { return enumName(m, methodNames[:]...) }
-
-// MarshalText returns the method's String.
-func (m Method) MarshalText() ([]byte, error) { return []byte(m.String()), nil }
-
-// UnmarshalText accepts what String returns.
-func (m *Method) UnmarshalText(text []byte) error {
-	i := slices.Index(methodNames[:], string(text))
-	if i < 0 {
-		return invalid("no method is named %q; there are %v", text, methodNames)
-	}
-	*m = Method(i)
-	return nil
-}
 
 // EstimatorConfig configures an [Estimator]. The zero value is the one to use.
 type EstimatorConfig struct {
@@ -95,6 +57,9 @@ type Estimator struct {
 	// voltage, and again after a gap, the reckoning does.
 	filtering bool
 	reckoning reckoning
+	// provisional says that a mixture rests on one voltage, which may have been
+	// a spike. The reckoning goes on beside it until a second one agrees.
+	provisional bool
 
 	spare          reckoning
 	mean, variance []float64
@@ -184,7 +149,10 @@ func (e *Estimator) Update(s battery.Sample) (battery.Estimate, error) {
 	if e.filtering && step.Flags&discontinuity == 0 {
 		e.model.Schedule(e.mean[0], step.Dt)
 		e.model.doubtKnee(e.variance[0], step.Input.Temperature, step.Dt)
-		err = e.correct(&estimate, s.Voltage, step.Input, step.Dt)
+		var innovation kalman.Innovation
+		if innovation, err = e.correct(&estimate, s.Voltage, step.Input, step.Dt); err == nil && e.provisional {
+			err = e.confirm(&estimate, innovation, s.Voltage, step)
+		}
 	} else {
 		err = e.reckon(&estimate, s.Voltage, step)
 	}
@@ -208,11 +176,11 @@ func (e *Estimator) mustRestart() bool {
 }
 
 // correct is one step of the filter.
-func (e *Estimator) correct(estimate *battery.Estimate, voltage float64, in battery.Input, dt float64) error {
+func (e *Estimator) correct(estimate *battery.Estimate, voltage float64, in battery.Input, dt float64) (kalman.Innovation, error) {
 	e.voltage[0] = voltage
 	innovation, err := e.filter.Step(e.voltage[:], in, dt)
 	if err != nil {
-		return err
+		return innovation, err
 	}
 	e.filter.State(e.mean, e.variance)
 	e.model.report(estimate, e.mean[0], e.variance[0], innovation.Predicted(0), voltage)
@@ -224,11 +192,27 @@ func (e *Estimator) correct(estimate *battery.Estimate, voltage float64, in batt
 	}
 	if mixture, ok := e.filter.(*kalman.Mixture[battery.Input]); ok && mixture.Len() > 1 {
 		if e.variance[0] < square(widestStd) {
-			return mixture.SetState(nil, nil) // of its own moments, which the step has checked
+			return innovation, mixture.SetState(nil, nil) // of its own moments, which the step has checked
 		}
 		estimate.Flags |= battery.Ambiguous
 	}
-	return nil
+	return innovation, nil
+}
+
+// confirm starts a provisional mixture again if this voltage disagrees with the one that it started from.
+func (e *Estimator) confirm(estimate *battery.Estimate, innovation kalman.Innovation, voltage float64, step intake.Step) error {
+	m, r := e.model, &e.reckoning
+	// A spike is judged by the noise of one sample, not by what is assumed of a run of them.
+	variance := innovation.Variance(0) - (m.noiseFactor-1)*m.voltageVariance() - m.kneeVariance
+	m.Schedule(r.x[0], math.Inf(1))
+	if _, err := r.advance(m, e.mean, step); err != nil || math.IsNaN(voltage) {
+		return err
+	}
+	if e.provisional = square(estimate.Residual) > gate*gate*variance; !e.provisional {
+		return nil
+	}
+	estimate.Flags, r.unseen = battery.Restarted, maxUnseen // the guess may be what is wrong
+	return e.start(estimate, r, voltage, step.Input)
 }
 
 // report fills in an estimate from the SOC, its variance, and the predicted and measured voltages.
@@ -287,14 +271,14 @@ func (e *Estimator) reckon(estimate *battery.Estimate, voltage float64, step int
 		if err := e.start(estimate, r, voltage, step.Input); err != nil {
 			return err
 		}
-		e.filtering = true
+		e.reckoning, e.spare, e.filtering, e.provisional = e.spare, e.reckoning, true, e.method == Mixture
 		return nil
 	}
 	if measured && (e.method == Lookup || !r.known) {
 		r.lookUp(m, voltage, step.Input)
 	}
 	m.report(estimate, r.x[0], r.variance(), predicted, voltage)
-	e.reckoning, e.spare, e.filtering = e.spare, e.reckoning, false
+	e.reckoning, e.spare, e.filtering, e.provisional = e.spare, e.reckoning, false, false
 	return nil
 }
 
@@ -308,10 +292,10 @@ func (e *Estimator) start(estimate *battery.Estimate, r *reckoning, voltage floa
 	} else if err = e.seeds.gaussian(e.mean, e.variance, r, voltage, in); err == nil {
 		err = e.filter.SetState(e.mean, e.variance)
 	}
-	if err != nil {
-		return err
+	if err == nil {
+		_, err = e.correct(estimate, voltage, in, 0)
 	}
-	return e.correct(estimate, voltage, in, 0)
+	return err
 }
 
 // state writes the present mean, and the covariance whole or as its diagonal.

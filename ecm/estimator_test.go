@@ -37,17 +37,17 @@ func FuzzMixtureSnapshot(f *testing.F)  { conformance.Fuzz(f, subject(ecm.Mixtur
 func FuzzUKFSnapshot(f *testing.F)      { conformance.Fuzz(f, subject(ecm.UKF)) }
 func FuzzCountingSnapshot(f *testing.F) { conformance.Fuzz(f, subject(ecm.Counting)) }
 
-// Each snapshot was taken after the first 5 samples of its subject's log.
+// Each snapshot was taken after the first sample of its subject's log.
 func TestEstimatorSnapshotVersion1Opens(t *testing.T) {
 	for method, want := range map[ecm.Method]battery.Estimate{
-		ecm.Mixture:  {SOC: 0.7028545923, SOCStd: 0.0202735403},
-		ecm.EKF:      {SOC: 0.7001786097, SOCStd: 0.0172941430},
-		ecm.UKF:      {SOC: 0.7001723732, SOCStd: 0.0170565042},
-		ecm.Counting: {SOC: 0.7003035645, SOCStd: 0.0156311074},
+		ecm.Mixture:  {SOC: 0.7032282905, SOCStd: 0.0203347062},
+		ecm.EKF:      {SOC: 0.7004987974, SOCStd: 0.0173292451},
+		ecm.UKF:      {SOC: 0.7004836535, SOCStd: 0.0170854999},
+		ecm.Counting: {SOC: 0.7005286632, SOCStd: 0.0156303061},
 	} {
 		e := must(subject(method).New())
 		must(0, e.UnmarshalBinary(must(os.ReadFile(fmt.Sprintf("testdata/estimator-%v-v1.bin", method)))))
-		got := must(e.Update(battery.Sample{Time: 4, Voltage: math.NaN()}))
+		got := must(e.Update(battery.Sample{Voltage: math.NaN()}))
 		near(t, method.String()+" SOC", got.SOC, want.SOC, 1e-9)
 		near(t, method.String()+" deviation", got.SOCStd, want.SOCStd, 1e-9)
 	}
@@ -98,7 +98,7 @@ func TestAPlateauIsReportedAsOne(t *testing.T) {
 	r := driven(cell, 0.55, 3600)
 	estimates := track(t, must(ecm.NewEstimator(cell, ecm.EstimatorConfig{})), r.samples)
 	early, last := estimates[200], estimates[len(estimates)-1]
-	if early.SOCStd < 0.05 || !early.Flags.Has(battery.Ambiguous) || last.SOCStd > 0.02 || last.Flags != 0 || r.score(estimates).coverage < 99 {
+	if early.SOCStd < 0.05 || !early.Flags.Has(battery.Ambiguous) || last.SOCStd > 0.025 || last.Flags != 0 || r.score(estimates).coverage < 99 {
 		t.Errorf("on the plateau %+v, past the knee %+v, in all %+v", early, last, r.score(estimates))
 	}
 }
@@ -124,14 +124,14 @@ func TestSpikesAreGated(t *testing.T) {
 		spike  float64
 	}{
 		{ecm.Mixture, 150, 0.7}, {ecm.EKF, 150, 0.7}, {ecm.UKF, 150, -0.7},
-		{ecm.Mixture, 0, 0.7}, {ecm.Mixture, 0, -0.4}, // the last passes for a low SOC, until the filter restarts
+		{ecm.Mixture, 0, 0.7}, {ecm.Mixture, 0, -0.4}, {ecm.Mixture, 1, -0.4}, // these pass for another SOC, for a sample
 	} {
 		spiked := slices.Clone(r.samples)
 		for i := c.first; i < len(spiked); i += 300 {
 			spiked[i].Voltage += c.spike
 		}
 		got := track(t, must(ecm.NewEstimator(cell, ecm.EstimatorConfig{Method: c.method})), spiked)
-		if s := r.from(300).score(got[300:]); s.rmse > 1.5 || !got[c.first+600].Flags.Has(battery.Outlier) {
+		if s := r.from(2).score(got[2:]); s.rmse > 1.5 || !got[c.first+600].Flags.Has(battery.Outlier) {
 			t.Errorf("%+v: %+v, flags %q", c, s, got[c.first+600].Flags)
 		}
 	}

@@ -20,8 +20,11 @@ func (e *Estimator) MarshalBinary() ([]byte, error) {
 	e.model.saveShape(w)
 	e.clock.Save(w)
 	w.Bool(e.filtering)
-	if !e.filtering {
+	w.Bool(e.provisional)
+	if !e.filtering || e.provisional {
 		e.reckoning.save(w)
+	}
+	if !e.filtering {
 		return w.Finish(), nil
 	}
 	inner, err := e.filter.MarshalBinary()
@@ -44,25 +47,28 @@ func (e *Estimator) UnmarshalBinary(data []byte) error {
 		r.Fail("its method is %v, and here it is %v", method, e.method)
 	}
 	e.model.checkShape(r)
-	clock, filtering := intake.LoadClock(r), r.Bool()
+	clock, filtering, provisional := intake.LoadClock(r), r.Bool(), r.Bool()
+	e.spare.copyFrom(&e.reckoning)
+	if !filtering || provisional {
+		e.spare.load(r, e.model)
+	}
 	var inner []byte
 	switch {
-	case !filtering:
-		e.spare.load(r, e.model)
-	case e.filter == nil:
-		r.Fail("it holds a filter, and %v has none", e.method)
-	default:
+	case filtering && e.filter == nil, provisional && (!filtering || e.method != Mixture):
+		r.Fail("it holds a state that %v never has", e.method)
+	case filtering:
 		inner = r.Bytes()
 	}
 	if err := r.Close(); err != nil {
 		return err
 	}
-	if !filtering {
-		e.reckoning, e.spare = e.spare, e.reckoning
-	} else if err := e.filter.UnmarshalBinary(inner); err != nil {
-		return fmt.Errorf("%s: %w", estimatorKind, err)
+	if filtering {
+		if err := e.filter.UnmarshalBinary(inner); err != nil {
+			return fmt.Errorf("%s: %w", estimatorKind, err)
+		}
 	}
-	e.clock, e.filtering = clock, filtering
+	e.reckoning, e.spare = e.spare, e.reckoning
+	e.clock, e.filtering, e.provisional = clock, filtering, provisional
 	return nil
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/battery/battery"
@@ -18,7 +19,7 @@ func draw(cell *ecm.Cell, report *ecm.FitReport) *figure.Figure {
 	fig := figure.New("The fitted cell at 1C, and its open-loop voltage", "SOC")
 	fig.Columns = 2
 	ocv, series := fig.Panel("OCV (V)"), fig.Panel("Series resistance (mΩ)")
-	pairs, taus := fig.Panel("Sum of the pairs' resistances (mΩ)"), fig.Panel("Time constants (s)")
+	pairs, taus := fig.Panel("All pairs (mΩ)"), fig.Panel("Time constants (s)")
 	series.LogY, pairs.LogY, taus.LogY = true, true, true
 
 	socs := make([]float64, 201)
@@ -54,14 +55,14 @@ func draw(cell *ecm.Cell, report *ecm.FitReport) *figure.Figure {
 	return fig
 }
 
-// temperatures returns the lowest, middle and highest of the logs', in °C.
+// temperatures returns the lowest and highest of the logs' and their mean, in °C.
 func temperatures(report *ecm.FitReport) []float64 {
 	var all []float64
 	for _, log := range report.Logs {
 		all = append(all, celsius(log.Temperature))
 	}
-	slices.Sort(all)
-	return slices.Compact([]float64{all[0], all[len(all)/2], all[len(all)-1]})
+	low, high := slices.Min(all), slices.Max(all)
+	return slices.Compact([]float64{low, math.Round((low + high) / 2), high})
 }
 
 func drawLog(fig *figure.Figure, log ecm.LogFit) {
