@@ -77,9 +77,11 @@ func wideModel(e *Estimator) *wide.Model {
 		LowSOC: lower[0], HighSOC: upper[0], LeastResistance: lower[m.layout.Resistance],
 		Noise: noise.Noise, LoadNoise: noise.LoadNoise, NoiseTime: noise.NoiseTime,
 		Offset: noise.Offset, OffsetSpan: noise.OffsetSpan,
-		Polarization: noise.Polarization, Lasting: lastingShare * noise.Polarization,
-		SOC: noise.SOC, Counting: noise.Counting, CurrentBias: noise.CurrentBias,
+		Polarization: noise.Polarization, Lasting: lastingShare * noise.Polarization, FactorDoubt: factorDoubt,
+		SOC: noise.SOC, Capacity: noise.Capacity, Counting: noise.Counting, CurrentBias: noise.CurrentBias,
 		HysteresisDrift: hysteresisDrift, ResistanceDrift: resistanceDrift * noise.Resistance, BiasTime: biasTime,
+		KneeOffset: kneeOffsets * noise.Offset, KneePersistence: kneePersistence,
+		RestartOffset: m.restartOffset(), DepletedSOC: depletedSOC,
 	}, &cell.circuit, &cell.ocv, hysteresis)
 }
 

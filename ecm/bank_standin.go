@@ -16,7 +16,6 @@ import (
 type standIn struct {
 	*Estimator
 	ekf        *kalman.EKF[battery.Input]
-	blank      reckoning
 	covariance []float64
 	rows       []int // of a block, for each entry of covariance
 }
@@ -28,7 +27,7 @@ func newStandIn(cell *Cell, config BankConfig) (*standIn, error) {
 	}
 	n := e.model.states
 	s := &standIn{
-		Estimator: e, ekf: e.filter.(*kalman.EKF[battery.Input]), blank: newReckoning(e.model),
+		Estimator: e, ekf: e.filter.(*kalman.EKF[battery.Input]),
 		covariance: make([]float64, n*n), rows: make([]int, n*n),
 	}
 	for i := range s.rows {
@@ -48,7 +47,7 @@ func (s *standIn) reset(config BankCellConfig) error {
 		return invalid("SOCStd is %g, want 0 to 1", config.SOCStd)
 	}
 	s.clock, s.filtering = intake.Clock{}, false
-	s.reckoning.copyFrom(&s.blank)
+	s.reckoning.forget(s.model)
 	if config.SOC != 0 || config.SOCStd != 0 {
 		s.reckoning.guess(config.SOC, cmp.Or(config.SOCStd, defaultGuessStd))
 	}

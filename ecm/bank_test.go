@@ -70,10 +70,10 @@ func TestBankEqualsSingleEstimators(t *testing.T) {
 					}
 				}
 			}
-			if want := battery.Gap | battery.NoVoltage | battery.Outlier; !seen.Has(want) {
+			if want := battery.Gap | battery.NoVoltage | battery.Outlier; !seen.Has(want) || !testing.Short() && !seen.Has(battery.Restarted) {
 				t.Errorf("the samples raised only %v", seen)
 			}
-			t.Logf("largest difference: %.2g", worst)
+			t.Logf("%s: largest difference %.2g", name, worst)
 		})
 	}
 }
@@ -85,14 +85,21 @@ func TestBankKernelsTakeOrdinarySamples(t *testing.T) {
 	for name, cell := range types {
 		fleet := newBankFleet(cell, BankConfig{}, 40)
 		estimates := fleet.run(t, 1)
-		fleet.alone.clock = intake.Clock{}
+		restarts := 0
 		for step := range 200 {
+			fleet.alone.clock = intake.Clock{}
 			samples := fleet.draw(nil, (*bankSource).ordinary)
 			samples[0].Voltage, samples[1].Temperature = math.NaN(), 0
 			samples[2+step/20].Voltage += 0.8
-			if err := fleet.Update(estimates, nil, samples); err != nil || fleet.alone.clock.Started() {
+			err := fleet.Update(estimates, nil, samples)
+			if slices.ContainsFunc(estimates, func(e battery.Estimate) bool { return e.Flags.Has(battery.Restarted) }) {
+				restarts++ // which are the stand-in's
+			} else if err != nil || fleet.alone.clock.Started() {
 				t.Fatalf("%s, step %d: error %v, or the sample at %v s was stepped alone", name, step, err, fleet.alone.clock.Time)
 			}
+		}
+		if restarts > 40 {
+			t.Errorf("%s: a cell restarted in %d steps of 200", name, restarts)
 		}
 	}
 }
@@ -276,7 +283,7 @@ func TestBankAdoptsAnUndecidedMixture(t *testing.T) {
 }
 
 func TestBankSeries(t *testing.T) {
-	bank := bankMust(NewBank(bankMust(Builtin("aircraft-lfp")), BankConfig{ModelError: ModelError{SOC: 1e-15}}))
+	bank := bankMust(NewBank(bankMust(Builtin("aircraft-lfp")), BankConfig{ModelError: ModelError{SOC: 1e-15, Capacity: 1e-15}}))
 	for _, config := range []BankCellConfig{
 		{SOC: 0.5, SOCStd: 0.01, Capacity: 2},   // holds 1 Ah, and has room for 1
 		{SOC: 0.3, SOCStd: 0.01, Capacity: 2.5}, // 0.75 and 1.75

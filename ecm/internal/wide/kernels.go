@@ -32,6 +32,18 @@ func admit(w *work, m *Constants, h *head) {
 	}
 }
 
+// screen gives up the lanes whose offset contradicts their SOC, and so must start afresh.
+func screen(w *work, m *Constants, soc, offset *Row, pairs []Row) {
+	for i := range Lanes {
+		polarization := 0.0
+		for k := range pairs {
+			polarization += abs(pairs[k][i])
+		}
+		believed := offset[i] < 0 && soc[i] < m.DepletedSOC || abs(offset[i]) <= m.RestartOffset+polarization
+		w.ok[i] = pick(believed, w.ok[i], 0)
+	}
+}
+
 // locate places x on an axis. Its indices are valid for any x.
 func locate(p *position, ok *Row, a *axis, x *Row) {
 	for i := range Lanes {
@@ -174,8 +186,8 @@ func stepErrors(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Ro
 	for i := range Lanes {
 		decay := m.OffsetSpan / (m.OffsetSpan + w.throughput[i])
 		s[offset].mean[i], s[offset].bySelf[i] = decay*x[offset][i], decay
-		lasting := m.Lasting * w.pairResistance[i] * w.current[i]
-		s[offset].noise[i] = (square(m.Offset) + square(lasting)) * (1 - square(decay))
+		share := square(m.Lasting) + square(m.FactorDoubt*(x[resistance][i]-1))
+		s[offset].noise[i] = (square(m.Offset) + share*square(w.pairResistance[i]*w.current[i])) * (1 - square(decay))
 		s[resistance].mean[i] = x[resistance][i]
 		s[resistance].noise[i] = square(m.ResistanceDrift) * w.throughput[i]
 		s[currentBias].mean[i] = x[currentBias][i]
@@ -191,6 +203,16 @@ func addHysteresis(w *work, soc, s *state, gapSlope *Row) {
 	}
 }
 
+// doubtKnee finds the variance that a knee of the OCV brings to the voltage,
+// from the SOC before the step, its variance and the OCV's slope there.
+func doubtKnee(w *work, m *Constants, soc, variance, slope *Row) {
+	for i := range Lanes {
+		sideways := square(m.SOC) + square(m.Capacity*(1-soc[i]))
+		excess := greater(0, square(slope[i])*sideways-square(m.KneeOffset))
+		w.knee[i] = m.KneePersistence * square(sideways/greater(sideways, variance[i])) * excess
+	}
+}
+
 // output turns the OCV into the terminal voltage, and gives that its slopes
 // and its noise.
 func output(w *work, m *Constants, s *[errorStates]state) {
@@ -199,8 +221,8 @@ func output(w *work, m *Constants, s *[errorStates]state) {
 		drop := r0 * w.unbiased[i]
 		w.predicted[i] = w.predicted[i] - factor*drop - w.polarization[i] + s[offset].mean[i]
 		s[resistance].slope[i], s[currentBias].slope[i] = -drop, factor*r0
-		w.noise[i] = greater(1, m.NoiseTime/greater(w.dt[i], 1e-3)) *
-			(square(m.Noise) + square(m.LoadNoise*r0*w.current[i]))
+		samples := m.NoiseTime / greater(w.dt[i], 1e-3)
+		w.noise[i] = greater(1, samples)*(square(m.Noise)+square(m.LoadNoise*r0*w.current[i])) + samples*w.knee[i]
 	}
 }
 
@@ -371,6 +393,7 @@ func clip(x *Row, w *work, b *bound) {
 // report writes the SOC and its deviation as an estimate gives them.
 func report(w *work, m *Constants, soc, variance *Row) {
 	for i := range Lanes {
-		w.soc[i], w.socStd[i] = clamp(soc[i], 0, 1), sqrt(variance[i]+square(m.SOC))
+		clipped := clamp(soc[i], 0, 1)
+		w.soc[i], w.socStd[i] = clipped, sqrt(variance[i]+square(m.SOC)+square(m.Capacity*(1-clipped)))
 	}
 }

@@ -20,13 +20,20 @@ type Constants struct {
 	Noise, LoadNoise, NoiseTime float64
 	Offset, OffsetSpan          float64
 	Polarization                float64
-	SOC, Counting, CurrentBias  float64
+	SOC, Capacity               float64
+	Counting, CurrentBias       float64
 
 	// How the states wander.
 	HysteresisDrift float64 // per unit that the hysteresis moves
 	ResistanceDrift float64 // of the factor, per capacity that flows
 	Lasting         float64 // the share of the pairs' steady voltage that enters the offset
+	FactorDoubt     float64 // a further share, per unit that the resistance factor is from 1
 	BiasTime        float64 // s
+
+	KneeOffset      float64 // V, the error at which a knee of the OCV begins
+	KneePersistence float64 // in NoiseTimes
+	RestartOffset   float64 // V, the largest offset believed at rest
+	DepletedSOC     float64 // below which any negative offset is
 
 	socKnots, temperatureKnots float64 // of the circuit's grid
 }

@@ -23,6 +23,7 @@ type work struct {
 	gapSlope                                 Row
 
 	predicted, noise, residual Row // of the voltage
+	knee                       Row // its variance from a knee, for samples NoiseTime apart
 	inverse                    Row // 1/s, or 0 if the voltage is not used
 	run, flags                 Row
 	move, target               Row
@@ -140,8 +141,9 @@ func (s *Stepper) Step(b, next Block) {
 	h, means, variances := (*head)(b), b[Head:][:n], b[Head+n:][:n]
 	s.ahead = next
 	k.admit(w, &m.constants, h)
+	k.screen(w, &m.constants, &means[0], &means[n-errorStates+offset], means[1:][:len(m.pairs)])
 	s.predictMeans(means, &h[Capacity])
-	s.predictVoltage()
+	s.predictVoltage(&means[0], &variances[0])
 	s.predictCovariance(b)
 	s.drawAhead()
 	k.weigh(w, &m.constants, h, s.states)
@@ -196,19 +198,22 @@ func (s *Stepper) predictMeans(x []Row, capacity *Row) {
 	k.stepErrors((*[errorStates]state)(s.states[tail:]), w, c, (*[errorStates]Row)(x[tail:]), capacity)
 }
 
-// predictVoltage also fills in the voltage's slopes and noise.
-func (s *Stepper) predictVoltage() {
+// predictVoltage also fills in the voltage's slopes and noise, for which it needs
+// the SOC before the step and its variance.
+func (s *Stepper) predictVoltage(before, variance *Row) {
 	m, w, k, soc, tail := s.model, s.work, s.kernels, &s.states[0], len(s.states)-errorStates
-	read := func(value, slope *Row, c *curves) {
+	read := func(value, slope *Row, c *curves, at *Row) {
 		s.drawAhead()
-		s.place(&w.alongTemperature, &c.temperature, &w.temperature)
-		s.place(&w.alongSOC, &c.soc, &soc.mean)
-		s.drawAhead()
+		s.place(&w.alongSOC, &c.soc, at)
 		k.evaluate(value, slope, w, c)
 	}
-	read(&w.predicted, &soc.slope, m.ocv)
+	s.place(&w.alongTemperature, &m.ocv.temperature, &w.temperature)
+	read(&w.predicted, &soc.slope, m.ocv, before)
+	k.doubtKnee(w, &m.constants, before, variance, &soc.slope)
+	read(&w.predicted, &soc.slope, m.ocv, &soc.mean)
 	if m.hysteresis != nil {
-		read(&s.states[tail-1].slope, &w.gapSlope, m.hysteresis)
+		s.place(&w.alongTemperature, &m.hysteresis.temperature, &w.temperature)
+		read(&s.states[tail-1].slope, &w.gapSlope, m.hysteresis, &soc.mean)
 		k.addHysteresis(w, soc, &s.states[tail-1], &w.gapSlope)
 	}
 	k.output(w, &m.constants, (*[errorStates]state)(s.states[tail:]))

@@ -4,6 +4,7 @@ package wide
 
 type kernels struct {
 	admit          func(w *work, m *Constants, h *head)
+	screen         func(w *work, m *Constants, soc, offset *Row, pairs []Row)
 	locate         func(p *position, ok *Row, a *axis, x *Row)
 	scan           func(p *position, a *axis, knots []knot, x *Row)
 	corners        func(w *work, m *Constants, temperatures, currents *axis)
@@ -15,6 +16,7 @@ type kernels struct {
 	stepHysteresis func(s *state, w *work, m *Constants, x, soc *Row)
 	stepErrors     func(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Row, capacity *Row)
 	addHysteresis  func(w *work, soc, s *state, gapSlope *Row)
+	doubtKnee      func(w *work, m *Constants, soc, variance, slope *Row)
 	output         func(w *work, m *Constants, s *[errorStates]state)
 	spreadErrors   func(s *[errorStates]state, next, variances, among *[errorStates]Row)
 	spreadOwn      func(s *state, errors *[errorStates]state, next, with, variances, among *[errorStates]Row, variance *Row)
@@ -33,6 +35,7 @@ type kernels struct {
 
 var plain = kernels{
 	admit:          admit,
+	screen:         screen,
 	locate:         locate,
 	scan:           scan,
 	corners:        corners,
@@ -44,6 +47,7 @@ var plain = kernels{
 	stepHysteresis: stepHysteresis,
 	stepErrors:     stepErrors,
 	addHysteresis:  addHysteresis,
+	doubtKnee:      doubtKnee,
 	output:         output,
 	spreadErrors:   spreadErrors,
 	spreadOwn:      spreadOwn,

@@ -6,6 +6,7 @@ package wide
 
 var avx2 = kernels{
 	admit:          admitAVX2,
+	screen:         screenAVX2,
 	locate:         locateAVX2,
 	scan:           scanAVX2,
 	corners:        cornersAVX2,
@@ -17,6 +18,7 @@ var avx2 = kernels{
 	stepHysteresis: stepHysteresisAVX2,
 	stepErrors:     stepErrorsAVX2,
 	addHysteresis:  addHysteresisAVX2,
+	doubtKnee:      doubtKneeAVX2,
 	output:         outputAVX2,
 	spreadErrors:   spreadErrorsAVX2,
 	spreadOwn:      spreadOwnAVX2,
@@ -35,6 +37,9 @@ var avx2 = kernels{
 
 //go:noescape
 func admitAVX2(w *work, m *Constants, h *head)
+
+//go:noescape
+func screenAVX2(w *work, m *Constants, soc, offset *Row, pairs []Row)
 
 //go:noescape
 func locateAVX2(p *position, ok *Row, a *axis, x *Row)
@@ -68,6 +73,9 @@ func stepErrorsAVX2(s *[errorStates]state, w *work, m *Constants, x *[errorState
 
 //go:noescape
 func addHysteresisAVX2(w *work, soc, s *state, gapSlope *Row)
+
+//go:noescape
+func doubtKneeAVX2(w *work, m *Constants, soc, variance, slope *Row)
 
 //go:noescape
 func outputAVX2(w *work, m *Constants, s *[errorStates]state)

@@ -68,6 +68,51 @@ lanes:
 	VZEROUPPER
 	RET
 
+TEXT ·screenAVX2(SB), NOSPLIT, $0-56
+	MOVQ w+0(FP), R8
+	MOVQ m+8(FP), R9
+	MOVQ soc+16(FP), R10
+	MOVQ offset+24(FP), R11
+	XORL CX, CX
+lanes:
+	// polarization := 0.0
+	VMOVUPD constants<>+0(SB), Y0
+	MOVQ pairs_base+32(FP), AX
+	MOVQ pairs_len+40(FP), DI
+	TESTQ DI, DI
+	JZ pairs0_end
+pairs0:
+	// polarization += abs(pairs[k][i])
+	VMOVUPD 0(AX)(CX*1), Y1
+	VANDPD constants<>+32(SB), Y1, Y1
+	VADDPD Y1, Y0, Y1
+	VMOVUPD Y1, Y0
+	ADDQ $256, AX
+	DECQ DI
+	JNZ pairs0
+pairs0_end:
+	// believed := offset[i] < 0 && soc[i] < m.DepletedSOC || abs(offset[i]) <= m.RestartOffset+polarization
+	VMOVUPD 0(R11)(CX*1), Y1
+	VCMPPD $17, constants<>+0(SB), Y1, Y1
+	VBROADCASTSD 224(R9), Y2
+	VMOVUPD 0(R10)(CX*1), Y3
+	VCMPPD $17, Y2, Y3, Y3
+	VANDPD Y3, Y1, Y1
+	VMOVUPD 0(R11)(CX*1), Y2
+	VANDPD constants<>+32(SB), Y2, Y2
+	VBROADCASTSD 216(R9), Y3
+	VADDPD Y0, Y3, Y3
+	VCMPPD $18, Y3, Y2, Y2
+	VORPD Y2, Y1, Y1
+	// w.ok[i] = pick(believed, w.ok[i], 0)
+	VANDPD 1024(R8)(CX*1), Y1, Y1
+	VMOVUPD Y1, 1024(R8)(CX*1)
+	ADDQ $32, CX
+	CMPQ CX, $256
+	JLT lanes
+	VZEROUPPER
+	RET
+
 TEXT ·locateAVX2(SB), NOSPLIT, $0-32
 	MOVQ p+0(FP), R8
 	MOVQ ok+8(FP), R9
@@ -204,29 +249,29 @@ lanes:
 	VBROADCASTSD 24(R11), Y4
 	VMINPD Y4, Y3, Y3
 	// w.corner[0][i] = (low*m.temperatureKnots + cold) * m.socKnots
-	VBROADCASTSD 192(R9), Y4
+	VBROADCASTSD 240(R9), Y4
 	VMOVUPD Y0, Y5
 	VFMADD231PD Y4, Y1, Y5
-	VBROADCASTSD 184(R9), Y4
+	VBROADCASTSD 232(R9), Y4
 	VMULPD Y4, Y5, Y5
 	VMOVUPD Y5, 5632(R8)(CX*1)
 	// w.corner[1][i] = (low*m.temperatureKnots + warm) * m.socKnots
-	VBROADCASTSD 192(R9), Y4
+	VBROADCASTSD 240(R9), Y4
 	VMOVUPD Y2, Y5
 	VFMADD231PD Y4, Y1, Y5
-	VBROADCASTSD 184(R9), Y1
+	VBROADCASTSD 232(R9), Y1
 	VMULPD Y1, Y5, Y5
 	VMOVUPD Y5, 5888(R8)(CX*1)
 	// w.corner[2][i] = (high*m.temperatureKnots + cold) * m.socKnots
-	VBROADCASTSD 192(R9), Y1
+	VBROADCASTSD 240(R9), Y1
 	VFMADD231PD Y1, Y3, Y0
-	VBROADCASTSD 184(R9), Y1
+	VBROADCASTSD 232(R9), Y1
 	VMULPD Y1, Y0, Y0
 	VMOVUPD Y0, 6144(R8)(CX*1)
 	// w.corner[3][i] = (high*m.temperatureKnots + warm) * m.socKnots
-	VBROADCASTSD 192(R9), Y0
+	VBROADCASTSD 240(R9), Y0
 	VFMADD231PD Y0, Y3, Y2
-	VBROADCASTSD 184(R9), Y0
+	VBROADCASTSD 232(R9), Y0
 	VMULPD Y0, Y2, Y2
 	VMOVUPD Y2, 6400(R8)(CX*1)
 	// y := w.alongTemperature.distance[i] * w.alongTemperature.inverse[i]
@@ -518,7 +563,7 @@ lanes:
 	VMOVUPD Y1, 0(R8)(CX*1)
 	// s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]
 	VMOVUPD 1536(R9)(CX*1), Y0
-	VBROADCASTSD 136(R10), Y1
+	VBROADCASTSD 144(R10), Y1
 	VMULPD Y1, Y1, Y1
 	VMULPD 1792(R9)(CX*1), Y1, Y1
 	VMOVUPD Y0, 1024(R8)(CX*1)
@@ -758,7 +803,7 @@ lanes:
 	VMOVUPD Y1, 3072(R9)(CX*1)
 	VMOVUPD Y4, 1024(R8)(CX*1)
 	// s.noise[i] = square(m.HysteresisDrift) * lesser(2, 2*w.throughput[i]/m.HysteresisWidth)
-	VBROADCASTSD 152(R10), Y0
+	VBROADCASTSD 160(R10), Y0
 	VMULPD Y0, Y0, Y0
 	VMOVUPD 1792(R9)(CX*1), Y1
 	VMULPD constants<>+224(SB), Y1, Y1
@@ -791,15 +836,22 @@ lanes:
 	VMULPD 0(R11)(CX*1), Y0, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
 	VMOVUPD Y0, 512(R8)(CX*1)
-	// lasting := m.Lasting * w.pairResistance[i] * w.current[i]
-	VBROADCASTSD 168(R10), Y1
-	VMULPD 2560(R9)(CX*1), Y1, Y1
-	VMULPD 256(R9)(CX*1), Y1, Y1
-	// s[offset].noise[i] = (square(m.Offset) + square(lasting)) * (1 - square(decay))
+	// share := square(m.Lasting) + square(m.FactorDoubt*(x[resistance][i]-1))
+	VBROADCASTSD 176(R10), Y1
+	VMULPD Y1, Y1, Y1
+	VBROADCASTSD 184(R10), Y2
+	VMOVUPD 256(R11)(CX*1), Y3
+	VSUBPD constants<>+160(SB), Y3, Y3
+	VMULPD Y3, Y2, Y2
+	VMULPD Y2, Y2, Y2
+	VADDPD Y2, Y1, Y1
+	// s[offset].noise[i] = (square(m.Offset) + share*square(w.pairResistance[i]*w.current[i])) * (1 - square(decay))
 	VBROADCASTSD 104(R10), Y2
 	VMULPD Y2, Y2, Y2
-	VMULPD Y1, Y1, Y1
-	VADDPD Y1, Y2, Y2
+	VMOVUPD 256(R9)(CX*1), Y3
+	VMULPD 2560(R9)(CX*1), Y3, Y3
+	VMULPD Y3, Y3, Y3
+	VFMADD231PD Y3, Y1, Y2
 	VMULPD Y0, Y0, Y0
 	VMOVUPD constants<>+160(SB), Y1
 	VSUBPD Y0, Y1, Y1
@@ -809,7 +861,7 @@ lanes:
 	VMOVUPD 256(R11)(CX*1), Y0
 	VMOVUPD Y0, 2560(R8)(CX*1)
 	// s[resistance].noise[i] = square(m.ResistanceDrift) * w.throughput[i]
-	VBROADCASTSD 160(R10), Y0
+	VBROADCASTSD 168(R10), Y0
 	VMULPD Y0, Y0, Y0
 	VMULPD 1792(R9)(CX*1), Y0, Y0
 	VMOVUPD Y0, 3840(R8)(CX*1)
@@ -817,11 +869,11 @@ lanes:
 	VMOVUPD 512(R11)(CX*1), Y0
 	VMOVUPD Y0, 5120(R8)(CX*1)
 	// s[currentBias].noise[i] = square(m.CurrentBias*capacity[i]) * w.dt[i] / m.BiasTime
-	VBROADCASTSD 144(R10), Y0
+	VBROADCASTSD 152(R10), Y0
 	VMULPD 0(R12)(CX*1), Y0, Y0
 	VMULPD Y0, Y0, Y0
 	VMULPD 1280(R9)(CX*1), Y0, Y0
-	VBROADCASTSD 176(R10), Y1
+	VBROADCASTSD 192(R10), Y1
 	VDIVPD Y1, Y0, Y0
 	VMOVUPD Y0, 6400(R8)(CX*1)
 	ADDQ $32, CX
@@ -853,6 +905,46 @@ lanes:
 	VZEROUPPER
 	RET
 
+TEXT ·doubtKneeAVX2(SB), NOSPLIT, $0-40
+	MOVQ w+0(FP), R8
+	MOVQ m+8(FP), R9
+	MOVQ soc+16(FP), R10
+	MOVQ variance+24(FP), R11
+	MOVQ slope+32(FP), R12
+	XORL CX, CX
+lanes:
+	// sideways := square(m.SOC) + square(m.Capacity*(1-soc[i]))
+	VBROADCASTSD 128(R9), Y0
+	VMULPD Y0, Y0, Y0
+	VBROADCASTSD 136(R9), Y1
+	VMOVUPD constants<>+160(SB), Y2
+	VSUBPD 0(R10)(CX*1), Y2, Y2
+	VMULPD Y2, Y1, Y1
+	VMULPD Y1, Y1, Y1
+	VADDPD Y1, Y0, Y0
+	// excess := greater(0, square(slope[i])*sideways-square(m.KneeOffset))
+	VMOVUPD 0(R12)(CX*1), Y1
+	VMULPD 0(R12)(CX*1), Y1, Y1
+	VMULPD Y0, Y1, Y1
+	VBROADCASTSD 200(R9), Y2
+	VMULPD Y2, Y2, Y2
+	VSUBPD Y2, Y1, Y1
+	VMOVUPD constants<>+0(SB), Y2
+	VMAXPD Y1, Y2, Y2
+	// w.knee[i] = m.KneePersistence * square(sideways/greater(sideways, variance[i])) * excess
+	VBROADCASTSD 208(R9), Y1
+	VMAXPD 0(R11)(CX*1), Y0, Y3
+	VDIVPD Y3, Y0, Y0
+	VMULPD Y0, Y0, Y0
+	VMULPD Y0, Y1, Y1
+	VMULPD Y2, Y1, Y1
+	VMOVUPD Y1, 9728(R8)(CX*1)
+	ADDQ $32, CX
+	CMPQ CX, $256
+	JLT lanes
+	VZEROUPPER
+	RET
+
 TEXT ·outputAVX2(SB), NOSPLIT, $0-24
 	MOVQ w+0(FP), R8
 	MOVQ m+8(FP), R9
@@ -875,21 +967,23 @@ lanes:
 	VMULPD Y0, Y1, Y1
 	VMOVUPD Y2, 4096(R10)(CX*1)
 	VMOVUPD Y1, 6656(R10)(CX*1)
-	// w.noise[i] = greater(1, m.NoiseTime/greater(w.dt[i], 1e-3)) * (square(m.Noise) + square(m.LoadNoise*r0*w.current[i]))
+	// samples := m.NoiseTime / greater(w.dt[i], 1e-3)
 	VBROADCASTSD 96(R9), Y1
 	VMOVUPD 1280(R8)(CX*1), Y2
 	VMAXPD constants<>+992(SB), Y2, Y2
 	VDIVPD Y2, Y1, Y1
+	// w.noise[i] = greater(1, samples)*(square(m.Noise)+square(m.LoadNoise*r0*w.current[i])) + samples*w.knee[i]
 	VMOVUPD constants<>+160(SB), Y2
 	VMAXPD Y1, Y2, Y2
-	VBROADCASTSD 80(R9), Y1
-	VMULPD Y1, Y1, Y1
-	VBROADCASTSD 88(R9), Y3
-	VMULPD Y0, Y3, Y3
-	VMULPD 256(R8)(CX*1), Y3, Y3
+	VBROADCASTSD 80(R9), Y3
 	VMULPD Y3, Y3, Y3
-	VADDPD Y3, Y1, Y1
-	VMULPD Y1, Y2, Y2
+	VBROADCASTSD 88(R9), Y4
+	VMULPD Y0, Y4, Y4
+	VMULPD 256(R8)(CX*1), Y4, Y4
+	VMULPD Y4, Y4, Y4
+	VADDPD Y4, Y3, Y3
+	VMULPD Y3, Y2, Y2
+	VFMADD231PD 9728(R8)(CX*1), Y1, Y2
 	VMOVUPD Y2, 9216(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
@@ -1182,19 +1276,19 @@ states0_end:
 	VMINPD Y8, Y7, Y7
 	VANDPD Y7, Y5, Y5
 	VBLENDVPD Y1, Y5, Y4, Y4
-	VMOVUPD Y4, 9984(R8)(CX*1)
+	VMOVUPD Y4, 10240(R8)(CX*1)
 	// w.flags[i] = pick(measured, pick(gated, outlier, 0), noVoltage)
 	VANDPD constants<>+864(SB), Y6, Y4
 	VMOVUPD constants<>+224(SB), Y5
 	VBLENDVPD Y1, Y4, Y5, Y5
-	VMOVUPD Y5, 10240(R8)(CX*1)
+	VMOVUPD Y5, 10496(R8)(CX*1)
 	// inverse = pick(measured && !gated, inverse, 0)
 	VXORPD constants<>+128(SB), Y6, Y6
 	VANDPD Y6, Y1, Y1
 	VANDPD Y3, Y1, Y1
 	// w.residual[i], w.inverse[i] = residual, inverse
 	VMOVUPD Y2, 9472(R8)(CX*1)
-	VMOVUPD Y1, 9728(R8)(CX*1)
+	VMOVUPD Y1, 9984(R8)(CX*1)
 	// ok, size := w.ok[i] != 0 && s >= w.noise[i] && w.noise[i] > 0, s+abs(w.predicted[i])
 	VMOVUPD 1024(R8)(CX*1), Y3
 	VCMPPD $4, constants<>+0(SB), Y3, Y3
@@ -1262,7 +1356,7 @@ lanes:
 	VMOVUPD Y1, 256(R8)(CX*1)
 	// h[Status][i] = pick(ok, w.run[i], h[Status][i])
 	VMOVUPD 768(R8)(CX*1), Y1
-	VBLENDVPD Y0, 9984(R9)(CX*1), Y1, Y1
+	VBLENDVPD Y0, 10240(R9)(CX*1), Y1, Y1
 	VMOVUPD Y1, 768(R8)(CX*1)
 	MOVQ means_base+8(FP), AX
 	MOVQ states_base+64(FP), BX
@@ -1299,7 +1393,7 @@ lanes:
 	// ok, gain := w.ok[i] != 0, s.c[i]*w.inverse[i]
 	VMOVUPD 1024(R8)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
-	VMOVUPD 9728(R8)(CX*1), Y1
+	VMOVUPD 9984(R8)(CX*1), Y1
 	VMULPD 2304(R9)(CX*1), Y1, Y1
 	MOVQ covariances_base+0(FP), AX
 	MOVQ predicted_base+64(FP), BX
@@ -1349,8 +1443,8 @@ lanes:
 	VCMPPD $17, constants<>+1024(SB), Y3, Y3
 	VANDPD Y3, Y1, Y1
 	VANDPD Y0, Y1, Y1
-	VMOVUPD Y1, 10496(R8)(CX*1)
-	VMOVUPD Y2, 10752(R8)(CX*1)
+	VMOVUPD Y1, 10752(R8)(CX*1)
+	VMOVUPD Y2, 11008(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -1364,11 +1458,11 @@ TEXT ·projectAVX2(SB), NOSPLIT, $0-24
 	XORL CX, CX
 lanes:
 	// x[i] = pick(w.move[i] != 0, x[i]+w.move[i]*covariance[i], x[i])
-	VMOVUPD 10496(R9)(CX*1), Y0
+	VMOVUPD 10752(R9)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
 	VMOVUPD 0(R10)(CX*1), Y1
 	VMOVUPD 0(R8)(CX*1), Y2
-	VFMADD231PD 10496(R9)(CX*1), Y1, Y2
+	VFMADD231PD 10752(R9)(CX*1), Y1, Y2
 	VMOVUPD 0(R8)(CX*1), Y1
 	VBLENDVPD Y0, Y2, Y1, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
@@ -1384,10 +1478,10 @@ TEXT ·landAVX2(SB), NOSPLIT, $0-16
 	XORL CX, CX
 lanes:
 	// x[i] = pick(w.move[i] != 0, w.target[i], x[i])
-	VMOVUPD 10496(R9)(CX*1), Y0
+	VMOVUPD 10752(R9)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
 	VMOVUPD 0(R8)(CX*1), Y1
-	VBLENDVPD Y0, 10752(R9)(CX*1), Y1, Y1
+	VBLENDVPD Y0, 11008(R9)(CX*1), Y1, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
@@ -1425,16 +1519,23 @@ TEXT ·reportAVX2(SB), NOSPLIT, $0-32
 	MOVQ variance+24(FP), R11
 	XORL CX, CX
 lanes:
-	// w.soc[i], w.socStd[i] = clamp(soc[i], 0, 1), sqrt(variance[i]+square(m.SOC))
+	// clipped := clamp(soc[i], 0, 1)
 	VMOVUPD 0(R10)(CX*1), Y0
 	VMAXPD constants<>+0(SB), Y0, Y0
 	VMINPD constants<>+160(SB), Y0, Y0
+	// w.soc[i], w.socStd[i] = clipped, sqrt(variance[i]+square(m.SOC)+square(m.Capacity*(1-clipped)))
 	VBROADCASTSD 128(R9), Y1
 	VMULPD Y1, Y1, Y1
 	VADDPD 0(R11)(CX*1), Y1, Y1
+	VBROADCASTSD 136(R9), Y2
+	VMOVUPD constants<>+160(SB), Y3
+	VSUBPD Y0, Y3, Y3
+	VMULPD Y3, Y2, Y2
+	VMULPD Y2, Y2, Y2
+	VADDPD Y2, Y1, Y1
 	VSQRTPD Y1, Y1
-	VMOVUPD Y0, 11008(R8)(CX*1)
-	VMOVUPD Y1, 11264(R8)(CX*1)
+	VMOVUPD Y0, 11264(R8)(CX*1)
+	VMOVUPD Y1, 11520(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes

@@ -91,6 +91,7 @@ func testModel(random *rand.Rand, pairs int) *Model {
 		Efficiency: 0.99, HysteresisWidth: 0.1, HighSOC: 1, LeastResistance: 0.1,
 		Noise: 0.002, LoadNoise: 0.1, NoiseTime: 20, Offset: 0.01, OffsetSpan: 0.3, Polarization: 0.2, Lasting: 0.08, ResistanceDrift: 0.1,
 		SOC: 0.005, Counting: 0.005, CurrentBias: 0.002, HysteresisDrift: 0.2, BiasTime: 1e6,
+		Capacity: 0.02, FactorDoubt: 0.7, KneeOffset: 0.005, KneePersistence: 16, RestartOffset: 0.3, DepletedSOC: 0.4,
 	}, &circuit, &ocv, &hysteresis)
 }
 
