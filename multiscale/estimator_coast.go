@@ -58,7 +58,8 @@ func (c *coast) guess(m *cellModel, config EstimatorConfig, variance []float64) 
 	l, inverse := &m.layout, m.nominal/config.Capacity
 	c.mean[l.Capacity], c.mean[l.Resistance] = inverse, config.Resistance
 	m.toEMF(c.mean)
-	*c.variance(m, l.Capacity) = math.Pow(inverse*config.CapacityStd/config.Capacity, 2)
+	inverseStd := inverse * config.CapacityStd / config.Capacity
+	*c.variance(m, l.Capacity) = inverseStd * inverseStd
 	*c.variance(m, l.Resistance) = config.ResistanceStd * config.ResistanceStd
 	*c.variance(m, l.CurrentBias) = variance[l.CurrentBias]
 	return nil
@@ -80,8 +81,9 @@ func (c *coast) advance(m *cellModel, scratch []float64, step intake.Step) (volt
 		c.unseen = min(0.5, math.Hypot(c.unseen, gapRate*step.Dt/3600))
 		clear(c.mean[1 : 1+l.Pairs])
 		days := min(step.Dt/secondsPerDay, 3650)
-		*c.variance(m, l.Capacity) += math.Pow(gapCapacityDrift*c.mean[l.Capacity], 2) * days
-		*c.variance(m, l.Resistance) += math.Pow(gapResistanceDrift*c.mean[l.Resistance], 2) * min(days, 100)
+		capacity, resistance := gapCapacityDrift*c.mean[l.Capacity], gapResistanceDrift*c.mean[l.Resistance]
+		*c.variance(m, l.Capacity) += capacity * capacity * days
+		*c.variance(m, l.Resistance) += resistance * resistance * min(days, 100)
 	} else {
 		if err := m.Step(scratch, c.mean, step.Input, step.Dt); err != nil {
 			return 0, err

@@ -23,7 +23,7 @@ func (e *Estimator) MarshalBinary() ([]byte, error) {
 	w.Int(int(e.kind))
 	w.Int(e.model.layout.Pairs)
 	w.Int(e.model.states)
-	e.progress.save(w)
+	e.save(w)
 	if e.phase == coasting {
 		e.coast.save(w)
 	}
