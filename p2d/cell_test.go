@@ -39,6 +39,13 @@ func variant(tb testing.TB, name string, change func(*p2d.Parameters)) *p2d.Cell
 	return cell
 }
 
+// skipIfShort marks a test that is arithmetic on one goroutine, which the race detector slows tenfold.
+func skipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
+}
+
 func near(tb testing.TB, what string, got, want, tolerance float64) {
 	tb.Helper()
 	if !(math.Abs(got-want) <= tolerance) {
@@ -69,6 +76,27 @@ func TestBuiltinWindows(t *testing.T) {
 	near(t, "capacity lost with 0.25 Ah of lithium", chen.Capacity(0)-chen.Capacity(0.25), 0.245, 0.005)
 	_, err := p2d.Builtin("mj2")
 	wantError(t, err, battery.ErrConfig, strings.Join(p2d.BuiltinNames(), ", "))
+}
+
+func TestGoroutinesShareACell(t *testing.T) {
+	cell := chenWith(t, referenceLaws["ec"])
+	var group sync.WaitGroup
+	var voltages [4]float64
+	for i := range voltages {
+		group.Add(1)
+		go func() {
+			defer group.Done()
+			if sim, err := p2d.NewSimulator(cell, p2d.SimulatorConfig{SOC: 1, SinglePrecision: i > 0}); err == nil {
+				end, _ := sim.Step(battery.Input{Current: 5}, 600)
+				voltages[i] = end.Voltage
+			}
+		}()
+	}
+	group.Wait()
+	for _, voltage := range voltages {
+		near(t, "voltage", voltage, 3.82, 0.02)
+		near(t, "voltage", voltage, voltages[0], 1e-4)
+	}
 }
 
 func TestImpossibleParameters(t *testing.T) {

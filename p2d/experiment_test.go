@@ -132,6 +132,7 @@ func from(log []truth, time float64) []truth {
 // TestPaperExperiments repeats those of Oehler et al.: the observer starts late,
 // believing the cell still empty, and the cell is the observer's own model.
 func TestPaperExperiments(t *testing.T) {
+	skipIfShort(t)
 	cases := referenceCases(t)
 	for name, starts := range map[string][]float64{
 		"mj1_quartic_cccv_0.5C": {200}, "mj1_quartic_cccv_1C": {200, 300, 900, 1800}, "mj1_quartic_cccv_2C": {200},
@@ -141,7 +142,7 @@ func TestPaperExperiments(t *testing.T) {
 		log := c.simulate(t)
 		for i, start := range starts {
 			part := from(log, start)
-			if i > 0 || testing.Short() {
+			if i > 0 {
 				part = part[:400]
 			}
 			s := observe(t, c.cell(t), p2d.ObserverConfig{SOCStd: 0.3, ModelError: p2d.ModelError{Noise: 1e-3}}, part, 100, noisy(1))
@@ -155,6 +156,7 @@ func TestPaperExperiments(t *testing.T) {
 
 // TestObservesPyBaMM starts 30 points wrong on solutions that the observer's coarse mesh cannot match.
 func TestObservesPyBaMM(t *testing.T) {
+	skipIfShort(t)
 	for name, c := range referenceCases(t) {
 		if strings.HasPrefix(name, "sei_") {
 			continue

@@ -56,6 +56,7 @@ func check(tb testing.TB, err error) {
 }
 
 func TestJacobiansAreExact(t *testing.T) {
+	skipIfShort(t)
 	everything := p2d.ModelConfig{Offset: true, LostLithium: true, FilmResistance: true, SEIRate: true, InitialLoss: 0.2}
 	smallest := everything
 	smallest.Mesh = p2d.Mesh{Negative: 1, Separator: 1, Positive: 1}
@@ -126,6 +127,7 @@ func TestModelAgesAsTheSimulator(t *testing.T) {
 }
 
 func TestAnyFilterRunsOnTheModel(t *testing.T) {
+	skipIfShort(t)
 	cell := builtin(t, "chen2020")
 	for name, build := range map[string]func(kalman.Model[battery.Input], kalman.Config) (kalman.Filter[battery.Input], error){
 		"extended": func(m kalman.Model[battery.Input], c kalman.Config) (kalman.Filter[battery.Input], error) {

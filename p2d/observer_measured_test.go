@@ -36,6 +36,7 @@ func countedLog(tb testing.TB, cell *p2d.Cell, name string) (log []truth) {
 // TestMeasuredCells runs the published BPX cells against their makers' discharges
 // at 25 °C: open loop from full, and observed from a wrong guess at two starts.
 func TestMeasuredCells(t *testing.T) {
+	skipIfShort(t)
 	for chemistry, file := range map[string]string{"NMC": "nmc_pouch_cell_BPX", "LFP": "lfp_18650_cell_BPX"} {
 		cell, err := publishedBPX(t, "v1/"+file)
 		check(t, err)

@@ -64,7 +64,10 @@ func subject(tb testing.TB, particle p2d.Particle, spoil sensors) conformance.Su
 func misfit(s *battery.Sample) { s.Voltage, s.Temperature = s.Voltage-0.01*s.Current, 0 }
 
 func TestObserverConforms(t *testing.T) {
-	t.Run("trusting", func(t *testing.T) { conformance.Run(t, subject(t, p2d.Quartic, noisy(1))) })
+	t.Run("trusting", func(t *testing.T) {
+		skipIfShort(t)
+		conformance.Run(t, subject(t, p2d.Quartic, noisy(1)))
+	})
 	t.Run("wary", func(t *testing.T) { conformance.Run(t, subject(t, p2d.Fickian, misfit)) })
 }
 
@@ -148,6 +151,7 @@ func TestObserverMemory(t *testing.T) {
 
 // TestObserverRecovers gives it what field logs hold, and looks at the end of the drive.
 func TestObserverRecovers(t *testing.T) {
+	skipIfShort(t)
 	cell := builtin(t, "chen2020")
 	log := drive(t, cell, p2d.SimulatorConfig{SOC: 0.8, Particle: p2d.Fickian, Mesh: p2d.Mesh{Negative: 10, Separator: 3, Positive: 10, Shells: 12}}, 1500)
 	during := func(from, to float64, spoil sensors) sensors {
@@ -233,6 +237,7 @@ func TestChargeCurrent(t *testing.T) {
 
 // TestChargingAnUnlikeCell closes the loop on a cell with more resistance and less lithium than its model.
 func TestChargingAnUnlikeCell(t *testing.T) {
+	skipIfShort(t)
 	unlike := variant(t, "chen2020", func(p *p2d.Parameters) {
 		p.ExternalResistance = 0.008
 		p.Positive.Material.Diffusivity = func(float64) float64 { return 3e-15 }
@@ -256,6 +261,7 @@ func TestChargingAnUnlikeCell(t *testing.T) {
 
 // TestOverfullCell starts above any voltage that the model can rest at, and discharges.
 func TestOverfullCell(t *testing.T) {
+	skipIfShort(t)
 	cell := builtin(t, "marquis2019")
 	for excess := 0.02; excess < 0.3; excess += 0.02 {
 		o, sim := newObserver(t, cell, p2d.ObserverConfig{}), simulator(t, cell, p2d.SimulatorConfig{SOC: 1})

@@ -43,6 +43,7 @@ func takeInventory(cell *p2d.Cell, nodes []p2d.Node) (sum inventory) {
 // length. A step either conserves lithium and charge, or names a physical cause
 // and changes nothing.
 func TestAnyProfile(t *testing.T) {
+	skipIfShort(t)
 	cells := []*p2d.Cell{
 		builtin(t, "chen2020"), builtin(t, "mj1"), builtin(t, "marquis2019"),
 		varyingChen(t, nil), chenWith(t, referenceLaws["ec"]),

@@ -11,6 +11,7 @@ import (
 var fineMesh = p2d.Mesh{Negative: 30, Separator: 10, Positive: 30}
 
 func TestMatchesPyBaMM(t *testing.T) {
+	skipIfShort(t)
 	for name, c := range referenceCases(t) {
 		if strings.HasPrefix(name, "sei_") {
 			continue
@@ -30,6 +31,7 @@ func (c referenceCase) checkOnFineMesh(t *testing.T) {
 }
 
 func TestDefaultMeshOnMJ1(t *testing.T) {
+	skipIfShort(t)
 	for name, c := range referenceCases(t) {
 		if c.Set != "MJ1" {
 			continue
@@ -42,6 +44,7 @@ func TestDefaultMeshOnMJ1(t *testing.T) {
 }
 
 func TestSecondOrderInTheMesh(t *testing.T) {
+	skipIfShort(t)
 	cases := referenceCases(t)
 	for _, name := range []string{"chen_quartic_discharge_2C", "mj1_quartic_cccv_2C", "chen_fickian_pulse"} {
 		c := cases[name]

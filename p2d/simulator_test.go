@@ -56,6 +56,7 @@ func TestFields(t *testing.T) {
 }
 
 func TestSinglePrecision(t *testing.T) {
+	skipIfShort(t)
 	for _, name := range []string{"mj1_quartic_cccv_1C", "chen_fickian_cccv_1C"} {
 		c := referenceCases(t)[name]
 		start := func(single bool) *p2d.Simulator {
@@ -82,6 +83,7 @@ func TestSinglePrecision(t *testing.T) {
 
 // TestLongSteps takes a quarter of an hour at once, against seconds at a fine tolerance.
 func TestLongSteps(t *testing.T) {
+	skipIfShort(t)
 	for _, particle := range []p2d.Particle{p2d.Quartic, p2d.Fickian} {
 		config := p2d.SimulatorConfig{SOC: 0.9, Particle: particle, Mesh: p2d.Mesh{Shells: 12}}
 		long := simulator(t, varyingChen(t, nil), config)
