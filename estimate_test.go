@@ -21,7 +21,7 @@ func TestFlagsKeepTheirBitsAndNames(t *testing.T) {
 		name string
 	}{
 		{0, 0, ""}, {battery.Gap, 1, "gap"}, {battery.NoVoltage, 2, "no-voltage"}, {battery.Outlier, 4, "outlier"},
-		{battery.Repaired, 8, "repaired"}, {battery.Ambiguous, 16, "ambiguous"},
+		{battery.Repaired, 8, "repaired"}, {battery.Ambiguous, 16, "ambiguous"}, {battery.Restarted, 32, "restarted"},
 	} {
 		if uint32(test.flag) != test.bits || test.flag.String() != test.name {
 			t.Errorf("%d is %q, want %d and %q", uint32(test.flag), test.flag, test.bits, test.name)

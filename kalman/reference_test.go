@@ -136,11 +136,6 @@ func TestIllConditionedUpdates(t *testing.T) {
 		for _, f := range forms {
 			t.Run(fmt.Sprintf("%s %d/%s", c.Name, c.Log2Delta, f.name), func(t *testing.T) {
 				config := kalman.Config{Mean: c.X0, Covariance: c.P0, MeasurementNoise: c.R}
-				if c.Name == "dyer" && c.Log2Delta < -30 {
-					// These sensors differ by 1e-12, so the model's own rounding of its
-					// output at ±sqrt(3) is 1e-4 of the difference. At ±2 it is exact.
-					config.SigmaPoints = kalman.SigmaPoints{Alpha: 1, Beta: 2, Kappa: 1}
-				}
 				filter := f.make(t, linear{n: n, h: c.H}, config)
 				innovation, err := filter.Update(c.Y, nil)
 				check(t, err)
