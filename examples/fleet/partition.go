@@ -129,7 +129,7 @@ func (p *partition) route(k int) (err error) {
 		return err
 	}
 	p.outcomes[k].estimate = estimate
-	if mayStay && stillSeeking(estimate) {
+	if mayStay && estimate.Flags&(battery.Ambiguous|battery.NoVoltage) != 0 {
 		p.seeking[string(r.name)] = single
 		return nil
 	}
@@ -139,12 +139,6 @@ func (p *partition) route(k int) (err error) {
 		delete(p.seeking, string(r.name))
 	}
 	return err
-}
-
-// stillSeeking reports whether one Gaussian would lose what a mixture knows.
-// Within two points of SOC, its hypotheses are as good as one.
-func stillSeeking(e battery.Estimate) bool {
-	return e.Flags&(battery.Ambiguous|battery.NoVoltage) != 0 && e.SOCStd > 0.02
 }
 
 // admit returns the estimator of a new cell. This is the place to give it a

@@ -53,7 +53,7 @@ func TestPartitionEqualsSingleEstimators(t *testing.T) {
 		singles[string(name)] = must(ecm.NewEstimator(testCell, config))
 	}
 	r.mean = 1.5
-	other, seeking := must(ecm.NewBank(testCell, ecm.BankConfig{})), 0
+	var seeking int
 	for second := 1; second < 300 || len(p.seeking) > 0 && second < 1000; second += 3 {
 		message := must(r.batch(testOrigin, second))
 		for later := 1; later < 3; later++ {
@@ -65,9 +65,6 @@ func TestPartitionEqualsSingleEstimators(t *testing.T) {
 			if !bytes.Equal(name, batch[0].name) || got.Time != want.Time || got.Flags != want.Flags ||
 				math.Abs(got.SOC-want.SOC)+math.Abs(got.SOCStd-want.SOCStd) > 1e-9 {
 				t.Fatalf("cell %s: got %+v, want %+v", name, got, want)
-			}
-			if want.Flags.Has(battery.Ambiguous) && !stillSeeking(want) {
-				singles[string(name)] = must(other.Estimator(must(other.Adopt(singles[string(name)]))))
 			}
 			batch = batch[1:]
 		}))
