@@ -33,6 +33,9 @@ func splitAtGaps(log []battery.Sample) [][]battery.Sample {
 func TestHealthOnline(t *testing.T) {
 	use := steadyUse
 	use.Cycles = 30
+	if testing.Short() {
+		use.Cycles = 18 // still enough to be thinned
+	}
 	config := multiscale.HealthConfig{MaxSegments: 8}
 	h := succeed(multiscale.NewHealth(healthCell(), config))
 	for i, stretch := range splitAtGaps(use.Log()) {

@@ -30,6 +30,9 @@ func leakyDischarge(cell *p2d.Cell, age, top, share float64) (log []battery.Samp
 // A Doyle-Fuller-Newman cell that loses lithium is nothing like the circuit: it has
 // diffusion, and its OCV curve changes shape. The truth is a whole discharge at C/2.
 func TestHealthOnACellThatLosesLithium(t *testing.T) {
+	if testing.Short() {
+		t.Skip("its fits are slow under the race detector")
+	}
 	ages := evenly(12, 0, lifelog.Life)
 	for _, c := range []struct {
 		cell, use  string

@@ -50,6 +50,9 @@ func worstCapacity(t *testing.T, h *multiscale.Health) float64 {
 }
 
 func TestHealthOnADriveCycle(t *testing.T) {
+	if testing.Short() {
+		t.Skip("its fits are slow under the race detector")
+	}
 	h := drivenHealth()
 	capacityError := worstCapacity(t, h)
 	var errors, operandoErrors, rises, drifts []float64
@@ -111,6 +114,9 @@ func TestHealthTakesDriftForResistance(t *testing.T) {
 }
 
 func TestHealthDifferentialVoltage(t *testing.T) {
+	if testing.Short() {
+		t.Skip("its fits are slow under the race detector")
+	}
 	const current = 4
 	h, age := drivenHealth(), 0.8*lifelog.Life
 	drop := func(soc float64) float64 {
@@ -168,6 +174,9 @@ func TestHealthForecast(t *testing.T) {
 }
 
 func TestHealthCopes(t *testing.T) {
+	if testing.Short() {
+		t.Skip("its fits are slow under the race detector")
+	}
 	use := func(change func(*lifelog.Usage)) []battery.Sample {
 		u := steadyUse
 		change(&u)
