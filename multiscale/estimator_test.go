@@ -69,6 +69,9 @@ func TestEstimatorOnTheSatelliteProfile(t *testing.T) {
 	exact := circuitLog(satelliteCell, 0.9, cycler.Satellite(), 1)
 	for _, filter := range allFilters {
 		for method, count := range map[kalman.Method]int{kalman.Extended: seeds, kalman.Unscented: 1} {
+			if testing.Short() && method == kalman.Unscented {
+				continue
+			}
 			t.Run(fmt.Sprint(filter, " ", method), func(t *testing.T) {
 				var worst float64
 				for seed := range count {
@@ -122,6 +125,9 @@ func TestEstimatorFollowsFadeAcrossGaps(t *testing.T) {
 // Two logs are joined with no time between them, so that the SOC jumps by 75 points.
 func TestEstimatorRestartsWhenTheSOCJumps(t *testing.T) {
 	for _, period := range []float64{1, 50} {
+		if testing.Short() && period == 1 {
+			continue
+		}
 		exact := circuitLog(satelliteCell, 0.9, cycler.Satellite(), period)
 		for _, filter := range allFilters {
 			e := succeed(multiscale.NewEstimator(satelliteCell, multiscale.EstimatorConfig{Filter: filter, Capacity: 1.28}))
@@ -196,6 +202,9 @@ func TestEstimatorFlagsAndSurvivesSpikes(t *testing.T) {
 
 // Samples that are each plausible but fit no cell must not stop the estimator, or make it return NaN.
 func TestEstimatorOutlastsNonsense(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	cells := []*ecm.Cell{satelliteCell, satelliteCell, satelliteCell, succeed(ecm.Builtin("aircraft-lfp"))}
 	seeded.Check(t, func(t *rapid.T) {
 		cell := cells[rapid.IntRange(0, 3).Draw(t, "cell")]
