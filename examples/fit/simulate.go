@@ -12,7 +12,7 @@ import (
 // simulate returns noisy logs of aircraft-lfp, and sets the capacity unless it is given.
 func simulate(ctx context.Context, config *ecm.FitConfig) ([]ecm.Log, error) {
 	const pulses = "(Discharge at 2C for 10 s; Rest for 40 s; Charge at 1C for 10 s; Rest for 40 s;" +
-		" Discharge at 1C for 170 s; Rest for 20 min) * 19"
+		" Discharge at 1C for 170 s; Rest for 2 min; Rest for 1 hour (20 s period)) * 19"
 	cell, err := ecm.Builtin("aircraft-lfp")
 	if err != nil {
 		return nil, err

@@ -243,7 +243,7 @@ func ratePrior() prior {
 			if a.x*b.x < 0 {
 				walk *= 0.8
 			}
-			return square(0.15) * walk * (1 + smooth(a.y, b.y, 40))
+			return square(0.07) * walk * (1 + smooth(a.y, b.y, 40))
 		},
 	}
 }
