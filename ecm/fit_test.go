@@ -130,3 +130,15 @@ func TestFitSaysWhatIsWrong(t *testing.T) {
 	_, _, err = ecm.Fit(cancelled, logs, ecm.FitConfig{})
 	wantError(t, err, context.Canceled, "ecm")
 }
+
+// Most changes of current in such a log are the taper of a voltage hold.
+func TestFitOrdinaryCycles(t *testing.T) {
+	truth := must(ecm.NewCell(linear()))
+	protocol := must(cycler.Parse("(Rest for 5 min; Discharge at 1C until 3 V; Rest for 5 min; Charge at 1C until 4.19 V; Hold at 4.19 V until C/50) * 2"))
+	r := simulate(truth, ecm.SimulatorConfig{SOC: 1}, cycler.Protocol{{Steps: protocol, Period: 30}}, 0)
+	for i, s := range r.samples {
+		r.samples[i].Voltage = math.Round(s.Voltage*1e4) / 1e4 // as a cycler writes it
+	}
+	_, report, err := ecm.Fit(t.Context(), []ecm.Log{{Samples: r.samples}}, ecm.FitConfig{Capacity: 2, Pairs: 2})
+	near(t, "the error", must(report, err).Logs[0].RMS, 0, 0.005)
+}

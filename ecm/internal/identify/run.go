@@ -209,11 +209,13 @@ func (r *Run) swings() (discharge, charge float64) {
 }
 
 // stepResistances returns the fall in voltage per C-rate at each step in current.
+// A current that tapers without moving the voltage is a voltage hold, and no step.
 func (r *Run) stepResistances() []float64 {
 	var ratios []float64
 	for i, row := range r.rows[1:] {
 		before := r.rows[i]
-		if ratio := (before.voltage - row.voltage) / (row.rate - before.rate); isStep(before.rate, row.rate) && !math.IsNaN(ratio) {
+		held := row.rate/before.rate > 0 && row.rate/before.rate < 1 && math.Abs(row.voltage/before.voltage-1) < 3e-4
+		if ratio := (before.voltage - row.voltage) / (row.rate - before.rate); isStep(before.rate, row.rate) && !held && !math.IsNaN(ratio) {
 			ratios = append(ratios, ratio)
 		}
 	}
