@@ -9,7 +9,7 @@
 //   - Only an OCV curve, and a log of months: [FitHealth] learns capacity and
 //     resistance as Gaussian processes over age, and forecasts the remaining
 //     life. [NewHealth] and [Health.Add] do that a discharge at a time.
-//   - An electrochemical model of package p2d: an [AgingEstimator] follows the
+//   - An electrochemical model of package p2d: an [AgeingEstimator] follows the
 //     lost lithium and the growth of the SEI.
 //   - Nothing, but an SOC from elsewhere: [CapacityTLS] finds the capacity from
 //     changes of SOC and the charge that made them.

@@ -72,7 +72,7 @@ func ExampleObserver_ChargeCurrent() {
 	lowest := math.Inf(1)
 	for estimate.SOC < 0.8 {
 		estimate = must(observer.Update(must(sim.Step(in, 5))))
-		in.Current = must(observer.ChargeCurrent(p2d.ChargeLimit{Duration: 5, Margin: 0.02, MaxCurrent: 10}))
+		in.Current = must(observer.ChargeCurrent(p2d.LimitConfig{Duration: 5, MinAnodePotential: 0.02, MaxCurrent: 10}))
 		lowest = min(lowest, sim.AnodePotential())
 	}
 	fmt.Printf("%.0f minutes, lowest anode potential %.0f mV\n", estimate.Time/60, 1000*lowest)

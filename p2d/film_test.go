@@ -24,15 +24,15 @@ func chenWith(tb testing.TB, law p2d.SEILaw) *p2d.Cell {
 	return variant(tb, "chen2020", func(p *p2d.Parameters) { p.SEI.Law = law })
 }
 
-// agingMismatch holds relative errors.
-type agingMismatch struct{ lithium, thickness, capacity tally }
+// ageingMismatch holds relative errors.
+type ageingMismatch struct{ lithium, thickness, capacity tally }
 
-func (m *agingMismatch) add(got p2d.Summary, want referenceRow) {
+func (m *ageingMismatch) add(got p2d.Summary, want referenceRow) {
 	m.lithium.add(got.LostLithium/want["li_lost_Ah"] - 1)
 	m.thickness.add(got.FilmThickness/want["sei_thickness_m"] - 1)
 }
 
-func (m *agingMismatch) check(t *testing.T) {
+func (m *ageingMismatch) check(t *testing.T) {
 	t.Logf("largest errors: lost lithium %.4f %%, thickness %.4f %%, capacity %.4f %%", 100*m.lithium.worst, 100*m.thickness.worst, 100*m.capacity.worst)
 	near(t, "relative error of the lost lithium", m.lithium.worst, 0, 0.005)
 	near(t, "relative error of the thickness", m.thickness.worst, 0, 0.005)
@@ -45,7 +45,7 @@ func TestStorageMatchesPyBaMM(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			c, cell := cases["sei_"+name+"_storage"], chenWith(t, law)
 			sim, rows := c.start(t, cell, p2d.SimulatorConfig{}), c.rows(t)
-			var m agingMismatch
+			var m ageingMismatch
 			for i, row := range rows[1:] {
 				end, err := sim.Step(battery.Input{}, row["step_time_s"]-rows[i]["step_time_s"])
 				check(t, err)
@@ -73,7 +73,7 @@ func TestCyclingMatchesPyBaMM(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			c := cases["sei_"+name+"_cycling"]
 			sim := c.start(t, chenWith(t, law), p2d.SimulatorConfig{})
-			var m agingMismatch
+			var m ageingMismatch
 			for _, want := range c.rows(t)[:cycles] {
 				check(t, cycler.Run(context.Background(), sim, cycle, cycler.Config{Period: 600}, func(row cycler.Row) error {
 					if row.Step == 1 && row.Last {

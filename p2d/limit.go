@@ -6,12 +6,12 @@ import (
 	"math"
 )
 
-// ChargeLimit says what a charging current must respect. Its zero value asks
+// LimitConfig says what a charging current must respect. Its zero value asks
 // that the anode stay above 0 V, and the cell below its MaxVoltage, for 10 s.
-type ChargeLimit struct {
-	Duration float64 // s, for which the current is to be held; 0 means 10
-	Margin   float64 // V, the lowest anode potential allowed
-	// Deviations raises the margin by this many standard deviations of the anode potential.
+type LimitConfig struct {
+	Duration          float64 // s, for which the current is to be held; 0 means 10
+	MinAnodePotential float64 // V
+	// Deviations raises MinAnodePotential by this many standard deviations of the anode potential.
 	Deviations float64
 	MaxVoltage float64 // V; 0 means the cell's, and +Inf no limit
 	MaxCurrent float64 // A, a magnitude; 0 means 20C
@@ -21,13 +21,13 @@ type ChargeLimit struct {
 // limit from now on, to 0.1 %. Like every charging current here it is negative,
 // and so ready for a [battery.Input]. It is 0 if even a rest would break the limit.
 // Whatever the last few voltages were above the model's counts against MaxVoltage.
-func (o *Observer) ChargeCurrent(limit ChargeLimit) (float64, error) {
+func (o *Observer) ChargeCurrent(limit LimitConfig) (float64, error) {
 	var check checker
-	check.within("ChargeLimit.Duration", limit.Duration, 0, 1e6, " s")
-	check.within("ChargeLimit.Margin", limit.Margin, -1, 2, " V")
-	check.within("ChargeLimit.Deviations", limit.Deviations, 0, 100, "")
-	check.within("ChargeLimit.MaxVoltage", limit.MaxVoltage, 0, math.Inf(1), " V")
-	check.within("ChargeLimit.MaxCurrent", limit.MaxCurrent, 0, math.Inf(1), " A")
+	check.within("LimitConfig.Duration", limit.Duration, 0, 1e6, " s")
+	check.within("LimitConfig.MinAnodePotential", limit.MinAnodePotential, -1, 2, " V")
+	check.within("LimitConfig.Deviations", limit.Deviations, 0, 100, "")
+	check.within("LimitConfig.MaxVoltage", limit.MaxVoltage, 0, math.Inf(1), " V")
+	check.within("LimitConfig.MaxCurrent", limit.MaxCurrent, 0, math.Inf(1), " A")
 	if check.err != nil {
 		return 0, check.err
 	}
@@ -76,7 +76,7 @@ func (o *Observer) ChargeCurrent(limit ChargeLimit) (float64, error) {
 // headroom returns how near, in V, a charging current of this magnitude comes
 // to the limit. It looks at times that crowd towards the start, where a cell
 // that is relaxing or warming can be at its worst.
-func (o *Observer) headroom(current float64, limit *ChargeLimit, variance float64) (float64, failure) {
+func (o *Observer) headroom(current float64, limit *LimitConfig, variance float64) (float64, failure) {
 	m := o.recall()
 	d := drive{density: -current / m.cell.parameters.Area}
 	if o.measured || o.isothermal {
@@ -94,7 +94,7 @@ func (o *Observer) headroom(current float64, limit *ChargeLimit, variance float6
 		if limit.Deviations > 0 {
 			anode -= limit.Deviations * o.anodeStd(anode, variance)
 		}
-		room = min(room, anode-limit.Margin, limit.MaxVoltage-m.voltage()-larger(o.excess, 0))
+		room = min(room, anode-limit.MinAnodePotential, limit.MaxVoltage-m.voltage()-larger(o.excess, 0))
 	}
 	return room, 0
 }

@@ -22,7 +22,7 @@ func (l mixedLaw) SideCurrent(thickness, potential, filmDrop, temperature float6
 	return -l.scale * 5e-9 / thickness * math.Exp(-(potential-filmDrop-0.1)*5800/temperature)
 }
 
-func agingChen(tb testing.TB, scale float64) *p2d.Cell {
+func ageingChen(tb testing.TB, scale float64) *p2d.Cell {
 	return chenWith(tb, mixedLaw{scale})
 }
 
@@ -67,9 +67,9 @@ func TestJacobiansAreExact(t *testing.T) {
 		"plain":         {builtin(t, "mj1"), p2d.ModelConfig{}},
 		"constant tail": {builtin(t, "mj1"), p2d.ModelConfig{LostLithium: true, FilmResistance: true}},
 		"varying":       {varyingChen(t, nil), p2d.ModelConfig{Mesh: p2d.Mesh{Negative: 11, Separator: 1, Positive: 9}}},
-		"growing":       {agingChen(t, 0.01), p2d.ModelConfig{LostLithium: true, InitialLoss: 0.1}},
+		"growing":       {ageingChen(t, 0.01), p2d.ModelConfig{LostLithium: true, InitialLoss: 0.1}},
 		"everything":    {varyingChen(t, mixedLaw{0.01}), everything},
-		"smallest":      {agingChen(t, 0.01), smallest},
+		"smallest":      {ageingChen(t, 0.01), smallest},
 	} {
 		t.Run(name, func(t *testing.T) {
 			// The tables are piecewise, and differences hold only where they straddle no knot.
@@ -106,9 +106,9 @@ func TestJacobiansAreExact(t *testing.T) {
 
 // TestModelAgesAsTheSimulator compares the Model's uniform film with the one that grows node by node.
 func TestModelAgesAsTheSimulator(t *testing.T) {
-	m, x, _ := started(t, agingChen(t, 1e-3), p2d.ModelConfig{LostLithium: true, FilmResistance: true, SEIRate: true}, 0.8, battery.Input{})
+	m, x, _ := started(t, ageingChen(t, 1e-3), p2d.ModelConfig{LostLithium: true, FilmResistance: true, SEIRate: true}, 0.8, battery.Input{})
 	x[m.Layout().SEIRate] = math.Log(3)
-	sim := simulator(t, agingChen(t, 3e-3), p2d.SimulatorConfig{SOC: 0.8, Isothermal: true})
+	sim := simulator(t, ageingChen(t, 3e-3), p2d.SimulatorConfig{SOC: 0.8, Isothermal: true})
 	next := make([]float64, len(x))
 	for _, step := range slices.Repeat([][2]float64{{5, 1500}, {0, 20000}, {-2.5, 3000}}, 3) {
 		in := battery.Input{Current: step[0]}

@@ -123,7 +123,7 @@ func TestReadingLeavesNoTrace(t *testing.T) {
 			read.AnodePotential()
 			read.Summary()
 			nodes = read.AppendNodes(nodes[:0])
-			if _, err := read.ChargeCurrent(p2d.ChargeLimit{Deviations: 2}); err != nil {
+			if _, err := read.ChargeCurrent(p2d.LimitConfig{Deviations: 2}); err != nil {
 				t.Fatal(err)
 			}
 		})
@@ -199,8 +199,8 @@ func TestObserverRefusals(t *testing.T) {
 	before := saved(t, o)
 	_, err = o.Update(battery.Sample{Time: 70, Current: 300, Voltage: 3})
 	wantError(t, err, battery.ErrInfeasible, "300 A")
-	_, err = o.ChargeCurrent(p2d.ChargeLimit{Margin: 20})
-	wantError(t, err, battery.ErrConfig, "Margin")
+	_, err = o.ChargeCurrent(p2d.LimitConfig{MinAnodePotential: 20})
+	wantError(t, err, battery.ErrConfig, "MinAnodePotential")
 	if !bytes.Equal(before, saved(t, o)) {
 		t.Error("a refusal changed the observer")
 	}
@@ -211,26 +211,26 @@ func TestChargeCurrent(t *testing.T) {
 	cell, config := builtin(t, "chen2020"), p2d.SimulatorConfig{SOC: 0.4, Isothermal: true}
 	o := newObserver(t, cell, p2d.ObserverConfig{SOC: 0.4, SOCStd: 1e-3})
 	feed(t, o, []truth{readTruth(simulator(t, cell, config), 0)})
-	current := func(limit p2d.ChargeLimit) float64 {
+	current := func(limit p2d.LimitConfig) float64 {
 		current, err := o.ChargeCurrent(limit)
 		check(t, err)
 		return current
 	}
-	for _, limit := range []p2d.ChargeLimit{
-		{Duration: 1, MaxVoltage: math.Inf(1)}, {Duration: 10, Margin: 0.02, MaxVoltage: 4.2},
+	for _, limit := range []p2d.LimitConfig{
+		{Duration: 1, MaxVoltage: math.Inf(1)}, {Duration: 10, MinAnodePotential: 0.02, MaxVoltage: 4.2},
 		{Duration: 900, MaxVoltage: 4.2}, {Duration: 60, MaxVoltage: 3.8},
 	} {
 		sim, in, room := simulator(t, cell, config), battery.Input{Current: current(limit)}, math.Inf(1)
 		for range 100 {
 			end, err := sim.Step(in, limit.Duration/100)
 			check(t, err)
-			room = min(room, sim.AnodePotential()-limit.Margin, limit.MaxVoltage-end.Voltage)
+			room = min(room, sim.AnodePotential()-limit.MinAnodePotential, limit.MaxVoltage-end.Voltage)
 		}
 		near(t, "room left", room, 2e-4, 4e-4)
 	}
-	near(t, "capped current", current(p2d.ChargeLimit{MaxCurrent: 2}), -2, 0)
-	near(t, "current under a margin that a rest breaks", current(p2d.ChargeLimit{Margin: 0.5}), 0, 0)
-	if bold, careful := current(p2d.ChargeLimit{}), current(p2d.ChargeLimit{Deviations: 2}); !(bold < careful && careful < 0) {
+	near(t, "capped current", current(p2d.LimitConfig{MaxCurrent: 2}), -2, 0)
+	near(t, "current under a margin that a rest breaks", current(p2d.LimitConfig{MinAnodePotential: 0.5}), 0, 0)
+	if bold, careful := current(p2d.LimitConfig{}), current(p2d.LimitConfig{Deviations: 2}); !(bold < careful && careful < 0) {
 		t.Errorf("%g A with two deviations in hand, and %g A with none", careful, bold)
 	}
 }
@@ -251,7 +251,7 @@ func TestChargingAnUnlikeCell(t *testing.T) {
 		lowest, highest = min(lowest, sim.AnodePotential()), max(highest, sample.Voltage)
 		_, err = o.Update(sample)
 		check(t, err)
-		in.Current, err = o.ChargeCurrent(p2d.ChargeLimit{Duration: 4, Deviations: 1})
+		in.Current, err = o.ChargeCurrent(p2d.LimitConfig{Duration: 4, Deviations: 1})
 		check(t, err)
 	}
 	near(t, "highest voltage", highest, 4.2, 0.002)

@@ -44,8 +44,8 @@ type FitResult struct {
 	// EnergyFitted is false, and the added energy 0, with KeepEnergy or if the
 	// temperatures span under 2 K.
 	EnergyFitted bool
-	// RMSE is the root mean square of the residuals, in Ah. Compare it between laws.
-	RMSE float64
+	// RMS is the root mean square of the residuals, in Ah. Compare it between laws.
+	RMS float64
 }
 
 // Fit scales the rate of law and adds to its activation energy so that it meets
@@ -199,7 +199,7 @@ func (f *fitter) result(best linearization) (FitResult, error) {
 		Law:          law,
 		FactorStd:    law.Factor * math.Sqrt(covariance.At(0, 0)),
 		EnergyFitted: f.parameters == 2,
-		RMSE:         math.Sqrt(best.squares / float64(len(f.data))),
+		RMS:          math.Sqrt(best.squares / float64(len(f.data))),
 	}
 	if result.EnergyFitted {
 		result.ActivationEnergyStd = energyUnit * math.Sqrt(covariance.At(1, 1))

@@ -52,7 +52,7 @@ func TestFitFindsPyBaMMsLawAndRate(t *testing.T) {
 		if name == "reaction" {
 			wrong = sei.SolventDiffusion{}
 		}
-		if other := must(sei.Fit(t.Context(), wrong, measurements, sei.FitConfig{Film: chenFilm})); fit.EnergyFitted || other.RMSE < 100*fit.RMSE {
+		if other := must(sei.Fit(t.Context(), wrong, measurements, sei.FitConfig{Film: chenFilm})); fit.EnergyFitted || other.RMS < 100*fit.RMS {
 			t.Errorf("%s: %+v, and a wrong law %+v", name, fit, other)
 		}
 	}

@@ -64,7 +64,7 @@ func run(ctx context.Context, p *cli.Program) error {
 	if r.past, err = e.run(ctx, *cycles, true, p.Progress("cycling")); err != nil {
 		return err
 	}
-	r.forecast, err = e.estimator.Forecast(ctx, multiscale.AgingForecastConfig{Cycle: e.cycle, Cycles: *cycles, Progress: p.Progress("forecasting")})
+	r.forecast, err = e.estimator.Forecast(ctx, multiscale.AgeingForecastConfig{Cycle: e.cycle, Cycles: *cycles, Progress: p.Progress("forecasting")})
 	if errors.Is(err, battery.ErrInfeasible) {
 		p.Notef("the forecast ends early: %v", err)
 	} else if err != nil {
@@ -87,14 +87,14 @@ type experiment struct {
 	simulator *p2d.Simulator
 	cycle     cycler.Protocol
 	sensor    *cycler.Sensor
-	estimator *multiscale.AgingEstimator
+	estimator *multiscale.AgeingEstimator
 }
 
 // result is the end of one cycle.
 type result struct {
 	time, capacity float64 // s and Ah, the true ones
 	truth          p2d.Summary
-	estimate       multiscale.Aging
+	estimate       multiscale.Ageing
 }
 
 func newExperiment(parameters p2d.Parameters, law sei.Law, guess float64) (*experiment, error) {
@@ -121,7 +121,7 @@ func newExperiment(parameters p2d.Parameters, law sei.Law, guess float64) (*expe
 	if e.sensor, err = cycler.NewSensor(noise); err != nil {
 		return nil, err
 	}
-	e.estimator, err = multiscale.NewAgingEstimator(guessed, multiscale.AgingConfig{})
+	e.estimator, err = multiscale.NewAgeingEstimator(guessed, multiscale.AgeingConfig{})
 	return e, err
 }
 
@@ -143,7 +143,7 @@ func (e *experiment) run(ctx context.Context, cycles int, observed bool, progres
 			return results, fmt.Errorf("cycle %d: %w", k+1, err)
 		}
 		truth := e.simulator.Summary()
-		results = append(results, result{end.Time, e.cell.Capacity(truth.LostLithium), truth, e.estimator.Aging()})
+		results = append(results, result{end.Time, e.cell.Capacity(truth.LostLithium), truth, e.estimator.Ageing()})
 		progress(float64(k+1) / float64(cycles))
 	}
 	return results, nil

@@ -13,7 +13,7 @@ type report struct {
 	cellName, lawName string
 	guess             float64
 	past, future      []result
-	forecast          []multiscale.AgingForecast
+	forecast          []multiscale.AgeingForecast
 }
 
 // shown picks up to count evenly spaced indices from n, the last among them.
@@ -81,12 +81,12 @@ func (r *report) figure() *figure.Figure {
 
 	capacity := fig.Panel("Capacity (Ah)")
 	series(capacity, estimate, 1, r.past, func(at result) (float64, float64) { return at.estimate.Capacity, at.estimate.CapacityStd })
-	series(capacity, forecast, next, r.forecast, func(f multiscale.AgingForecast) (float64, float64) { return f.Capacity, f.CapacityStd })
+	series(capacity, forecast, next, r.forecast, func(f multiscale.AgeingForecast) (float64, float64) { return f.Capacity, f.CapacityStd })
 	series(capacity, "true", 1, life, func(at result) (float64, float64) { return at.capacity, 0 })
 
 	lost := fig.Panel("Lost lithium (Ah)")
 	series(lost, estimate, 1, r.past, func(at result) (float64, float64) { return at.estimate.LostLithium, at.estimate.LostLithiumStd })
-	series(lost, forecast, next, r.forecast, func(f multiscale.AgingForecast) (float64, float64) { return f.LostLithium, f.LostLithiumStd })
+	series(lost, forecast, next, r.forecast, func(f multiscale.AgeingForecast) (float64, float64) { return f.LostLithium, f.LostLithiumStd })
 	series(lost, "true", 1, life, func(at result) (float64, float64) { return at.truth.LostLithium, 0 })
 
 	film := fig.Panel("Film resistance (mΩ m²)")

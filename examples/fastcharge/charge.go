@@ -143,7 +143,7 @@ func (j *job) compare(ctx context.Context) error {
 
 	p.Printf("Simulated %s, mesh %v with Fickian particles, charged from SOC %.3f to %.3f at up to %gC.\n", j.name, trueMesh, j.from, last(guided.soc), rate)
 	p.Printf("The observer (mesh %v, 1 mV of noise) is not told the SOC, and keeps the anode %g σ above %g mV.\n\n",
-		j.config.Mesh, j.limit.Deviations, 1e3*j.limit.Margin)
+		j.config.Mesh, j.limit.Deviations, 1e3*j.limit.MinAnodePotential)
 	table := p.Table("charge", "minutes", "lowest anode mV", "highest °C")
 	for _, c := range charges {
 		table.Addf("%s\t%.1f\t%.1f\t%.1f", c.name, last(c.time)/60, slices.Min(c.anode), slices.Max(c.celsius))
@@ -155,7 +155,7 @@ func (j *job) compare(ctx context.Context) error {
 func (j *job) chargeFigure(charges []*charge) *figure.Figure {
 	fig := figure.New("Fast charge of a simulated "+j.name, figure.Time)
 	current, anode, voltage, soc := fig.Panel("Charging current (A)"), fig.Panel("Anode potential (mV)"), fig.Panel("Voltage (V)"), fig.Panel("SOC")
-	lowest := 1e3 * j.limit.Margin
+	lowest := 1e3 * j.limit.MinAnodePotential
 	for _, c := range charges {
 		current.Line(c.name, c.time, c.current)
 		anode.Line(c.name, c.time, c.anode)
@@ -166,7 +166,7 @@ func (j *job) chargeFigure(charges []*charge) *figure.Figure {
 	const estimate = "observer's estimate ± 1 σ"
 	anode.Band(estimate, j.seen.time, j.seen.anode, j.seen.anodeStd, 1)
 	soc.Band(estimate, j.seen.time, j.seen.soc, j.seen.socStd, 1)
-	anode.Level("margin", 1e3*j.limit.Margin)
+	anode.Level("margin", 1e3*j.limit.MinAnodePotential)
 	anode.YMin, anode.YMax = lowest-10, slices.Min(charges[0].anode)+100
 	return fig
 }

@@ -24,7 +24,7 @@ func (j *job) follow(ctx context.Context, log []battery.Sample, wantLimit bool) 
 		}
 		if i == 0 {
 			first, lowest = r, r
-		} else if r.anode < j.limit.Margin && !r.Flags.Has(battery.Gap) {
+		} else if r.anode < j.limit.MinAnodePotential && !r.Flags.Has(battery.Gap) {
 			below += r.Time - now.Time
 		}
 		if now = r; r.anode < lowest.anode {
@@ -50,7 +50,7 @@ func (j *job) follow(ctx context.Context, log []battery.Sample, wantLimit bool) 
 		table.Addf("%s\t%.1f\t%.3f\t%.3f\t%.1f\t%.1f", [...]string{"start", "lowest anode", "end"}[i], r.Time, r.SOC, r.SOCStd, 1e3*r.anode, 1e3*r.anodeStd)
 	}
 	table.Print()
-	p.Printf("\nThe anode was below %g mV for %.0f s.\n", 1e3*j.limit.Margin, below)
+	p.Printf("\nThe anode was below %g mV for %.0f s.\n", 1e3*j.limit.MinAnodePotential, below)
 	if compared > 0 {
 		residual := math.Sqrt(squares / compared)
 		p.Printf("Voltage residual: %.1f mV rms, with %d outliers.\n", 1e3*residual, flagged)
@@ -67,7 +67,7 @@ func (j *job) logFigure(current, voltage, modelled []float64) *figure.Figure {
 	panel := fig.Panel("Anode potential (mV)")
 	panel.Line(estimate, seen.time, seen.anode)
 	panel.Band(estimate, seen.time, seen.anode, seen.anodeStd, 2)
-	panel.Level("margin", 1e3*j.limit.Margin)
+	panel.Level("margin", 1e3*j.limit.MinAnodePotential)
 	panel = fig.Panel("SOC")
 	panel.Line(estimate, seen.time, seen.soc)
 	panel.Band(estimate, seen.time, seen.soc, seen.socStd, 2)

@@ -26,7 +26,7 @@ type job struct {
 	cell     *p2d.Cell
 	config   p2d.ObserverConfig
 	observer *p2d.Observer
-	limit    p2d.ChargeLimit
+	limit    p2d.LimitConfig
 	from, to float64 // the simulated cell's first SOC, and the one to reach
 	rows     *cli.CSV
 	plot     *cli.Output
@@ -34,12 +34,14 @@ type job struct {
 }
 
 func run(ctx context.Context, p *cli.Program) error {
-	j := &job{program: p, limit: p2d.ChargeLimit{Duration: 5}}
+	j := &job{program: p, limit: p2d.LimitConfig{Duration: 5}}
 	name := p2dcell.Flag(p, "chen2020")
 	p.Flags.Float64Var(&j.config.SOC, "soc", 0, "the observer's first `GUESS` of the SOC, from 0 to 1 (default: none, it goes by the first voltage)")
+	guessStd := p.Flags.Float64("soc-std", 0.3, "standard `deviation` of the guess")
+	p.Flags.Float64Var(&j.config.MaxGap, "max-gap", 1000, "longest step over which charge is counted, in `s`")
 	p.Flags.TextVar(&j.config.Mesh, "mesh", j.config.Mesh, "the observer's volumes in each layer, as `N-S-P`")
 	celsius := p.Flags.Float64("temperature", 0, "ambient and initial temperature in `°C`, unless the log has its own (default: the cell's)")
-	p.Flags.Float64Var(&j.limit.Margin, "margin", 0, "lowest anode potential allowed, in `volts`")
+	p.Flags.Float64Var(&j.limit.MinAnodePotential, "margin", 0, "lowest anode potential allowed, in `volts`")
 	p.Flags.Float64Var(&j.limit.Deviations, "deviations", 1, "keep `N` standard deviations of the estimate above the margin")
 	rate := p.Flags.Float64("rate", 2, "the charger's largest current, as a `C-rate`")
 	p.Flags.Float64Var(&j.from, "from", 0.1, "the simulated cell's true first `SOC`")
@@ -52,12 +54,14 @@ func run(ctx context.Context, p *cli.Program) error {
 		return err
 	case len(files) > 0 && (p.Given("from") || p.Given("to")):
 		return cli.Usagef("-from and -to are for the simulated charge, so they cannot go with a LOG")
+	case p.Given("soc-std") && !(p.Given("soc") && *guessStd > 0):
+		return cli.Usagef("-soc-std needs a guess, -soc, and must be above 0")
 	case !(j.from >= 0 && j.from < j.to && j.to <= 1):
 		return cli.Usagef("-from is %g and -to is %g, want a rising pair from 0 to 1", j.from, j.to)
 	case !(*rate >= 0.05 && *rate <= 20):
 		return cli.Usagef("-rate is %g, want 0.05 to 20", *rate)
-	case !(j.limit.Margin >= -0.5 && j.limit.Margin <= 0.5):
-		return cli.Usagef("-margin is %g, want volts from -0.5 to 0.5", j.limit.Margin)
+	case !(j.limit.MinAnodePotential >= -0.5 && j.limit.MinAnodePotential <= 0.5):
+		return cli.Usagef("-margin is %g, want volts from -0.5 to 0.5", j.limit.MinAnodePotential)
 	case !(j.limit.Deviations >= 0 && j.limit.Deviations <= 10):
 		return cli.Usagef("-deviations is %g, want 0 to 10", j.limit.Deviations)
 	case !(*celsius >= -90 && *celsius <= 150):
@@ -67,7 +71,7 @@ func run(ctx context.Context, p *cli.Program) error {
 		j.config.Temperature = battery.Celsius(*celsius)
 	}
 	if p.Given("soc") {
-		j.config.SOCStd = 0.3
+		j.config.SOCStd = *guessStd
 	}
 	if j.cell, err = p2dcell.Load(*name); err != nil {
 		return err

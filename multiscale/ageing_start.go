@@ -14,7 +14,7 @@ import (
 
 // reacquire takes a sample while the SOC is in wide doubt: from the start or a
 // gap until a voltage comes. It returns the voltage predicted before that.
-func (e *AgingEstimator) reacquire(step *intake.Step) (predicted float64, innovation kalman.Innovation, err error) {
+func (e *AgeingEstimator) reacquire(step *intake.Step) (predicted float64, innovation kalman.Innovation, err error) {
 	if e.clock.Started() {
 		// The filter moves in several stages here, and must be able to go back.
 		var saved []byte
@@ -50,7 +50,7 @@ func (e *AgingEstimator) reacquire(step *intake.Step) (predicted float64, innova
 
 // reckon writes the state before the sample's voltage to the scratch space, and
 // returns the deviation of its SOC.
-func (e *AgingEstimator) reckon(step *intake.Step) (doubt float64, err error) {
+func (e *AgeingEstimator) reckon(step *intake.Step) (doubt float64, err error) {
 	if !e.clock.Started() {
 		return e.config.SOCStd, e.guess(step.Input)
 	}
@@ -73,7 +73,7 @@ func (e *AgingEstimator) reckon(step *intake.Step) (doubt float64, err error) {
 
 // seek moves the scratch mean to the SOC that is most likely given the voltage,
 // by a search on ever finer grids. A linear correction is sound from there.
-func (e *AgingEstimator) seek(in battery.Input, doubt float64) {
+func (e *AgeingEstimator) seek(in battery.Input, doubt float64) {
 	const (
 		voltageStd = 0.01 // V
 		points     = 20   // on each side
@@ -103,15 +103,15 @@ func (e *AgingEstimator) seek(in battery.Input, doubt float64) {
 	kernel.Axpy(e.mean, best, e.socLine)
 }
 
-const agingKind = "multiscale.AgingEstimator"
+const ageingKind = "multiscale.AgeingEstimator"
 
 // MarshalBinary returns a snapshot of all that the estimator has learnt.
-func (e *AgingEstimator) MarshalBinary() ([]byte, error) {
+func (e *AgeingEstimator) MarshalBinary() ([]byte, error) {
 	filter, err := e.filter.MarshalBinary()
 	if err != nil {
 		return nil, err
 	}
-	w := snapshot.NewWriter(agingKind, 1)
+	w := snapshot.NewWriter(ageingKind, 1)
 	w.Int(e.model.layout.Negative)
 	w.Int(e.model.layout.Positive)
 	e.clock.Save(w)
@@ -122,11 +122,11 @@ func (e *AgingEstimator) MarshalBinary() ([]byte, error) {
 
 // UnmarshalBinary resumes from a snapshot, bit for bit if the cell and the
 // configuration are the same. It refuses one of another mesh.
-func (e *AgingEstimator) UnmarshalBinary(data []byte) error {
+func (e *AgeingEstimator) UnmarshalBinary(data []byte) error {
 	if e.filter == nil {
-		return configError("make the estimator with NewAgingEstimator before restoring it")
+		return configError("make the estimator with NewAgeingEstimator before restoring it")
 	}
-	r := snapshot.Open(data, agingKind, 1)
+	r := snapshot.Open(data, ageingKind, 1)
 	r.Shape("count of volumes", e.model.layout.Negative)
 	r.Shape("first state of the positive electrode", e.model.layout.Positive)
 	clock, adrift, filter := intake.LoadClock(r), r.Float(), r.Bytes()
@@ -137,7 +137,7 @@ func (e *AgingEstimator) UnmarshalBinary(data []byte) error {
 		return err
 	}
 	if err := e.filter.UnmarshalBinary(filter); err != nil {
-		return fmt.Errorf("%s: %w", agingKind, err)
+		return fmt.Errorf("%s: %w", ageingKind, err)
 	}
 	e.clock, e.adrift = clock, adrift
 	return nil

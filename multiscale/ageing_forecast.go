@@ -12,8 +12,8 @@ import (
 	"github.com/battery/battery/sei"
 )
 
-// AgingForecastConfig says how a cell will be used.
-type AgingForecastConfig struct {
+// AgeingForecastConfig says how a cell will be used.
+type AgeingForecastConfig struct {
 	// Cycle is repeated Cycles times from the present SOC. For storage it is a rest.
 	Cycle  cycler.Protocol
 	Cycles int
@@ -24,8 +24,8 @@ type AgingForecastConfig struct {
 	Progress func(fraction float64)
 }
 
-// AgingForecast is the cell at the end of a future cycle, with standard deviations.
-type AgingForecast struct {
+// AgeingForecast is the cell at the end of a future cycle, with standard deviations.
+type AgeingForecast struct {
 	Time                        float64 // s from now
 	LostLithium, LostLithiumStd float64 // Ah, since the cell was fresh
 	Capacity, CapacityStd       float64 // Ah, as [p2d.Cell.Capacity] defines it
@@ -34,22 +34,22 @@ type AgingForecast struct {
 	Discharged, DischargedStd float64
 }
 
-// agingSlowStates counts the lost lithium, the film's resistance and the rate's logarithm.
-const agingSlowStates = 3
+// ageingSlowStates counts the lost lithium, the film's resistance and the rate's logarithm.
+const ageingSlowStates = 3
 
-// agingOutcome is one simulation at the end of a cycle.
-type agingOutcome struct {
+// ageingOutcome is one simulation at the end of a cycle.
+type ageingOutcome struct {
 	time, lost, discharged float64
 	throughput             float64 // capacities passed so far
 }
 
 // Forecast simulates the estimated cell, and returns an entry for each cycle.
 // The deviations come from three more simulations, each a deviation away in one
-// slow state, and from [AgingConfig].Drift. They take the SEI's law to be of the right form.
+// slow state, and from [AgeingConfig].Drift. They take the SEI's law to be of the right form.
 //
 // If the cell can no longer follow the cycle, the error matches
 // [battery.ErrInfeasible] and the cycles before that are returned with it.
-func (e *AgingEstimator) Forecast(ctx context.Context, config AgingForecastConfig) ([]AgingForecast, error) {
+func (e *AgeingEstimator) Forecast(ctx context.Context, config AgeingForecastConfig) ([]AgeingForecast, error) {
 	if config.Cycles < 1 {
 		return nil, configError("Cycles is %d, want 1 or more", config.Cycles)
 	}
@@ -58,20 +58,20 @@ func (e *AgingEstimator) Forecast(ctx context.Context, config AgingForecastConfi
 	}
 	soc, _ := e.soc(e.clock.Temperature)
 	n, first := e.model.states, e.model.layout.Trailing
-	mean := [agingSlowStates]float64(e.mean[first:])
-	var covariance [agingSlowStates * agingSlowStates]float64
-	copyBlock(covariance[:], agingSlowStates, e.covariance[first*(n+1):], n, agingSlowStates, agingSlowStates)
+	mean := [ageingSlowStates]float64(e.mean[first:])
+	var covariance [ageingSlowStates * ageingSlowStates]float64
+	copyBlock(covariance[:], ageingSlowStates, e.covariance[first*(n+1):], n, ageingSlowStates, ageingSlowStates)
 	mean[0] = max(mean[0], 0)
 
 	// Run 0 is the mean's. The others give slopes, from moves towards less
 	// ageing where there is room, so that they outlive it.
-	var runs [1 + agingSlowStates][]agingOutcome
-	var moves [agingSlowStates]float64
+	var runs [1 + ageingSlowStates][]ageingOutcome
+	var moves [ageingSlowStates]float64
 	var failure error
 	for i := range runs {
 		slow, run := mean, config
 		if j := i - 1; j >= 0 {
-			if moves[j] = -max(math.Sqrt(covariance[j*(agingSlowStates+1)]), 1e-6); j < 2 && mean[j]+moves[j] < 0 {
+			if moves[j] = -max(math.Sqrt(covariance[j*(ageingSlowStates+1)]), 1e-6); j < 2 && mean[j]+moves[j] < 0 {
 				moves[j] = -moves[j]
 			}
 			slow[j] += moves[j]
@@ -89,16 +89,16 @@ func (e *AgingEstimator) Forecast(ctx context.Context, config AgingForecastConfi
 		}
 	}
 
-	forecast := make([]AgingForecast, config.Cycles)
+	forecast := make([]AgeingForecast, config.Cycles)
 	for k := range forecast {
 		at := runs[0][k]
-		var byLoss, byDischarge [agingSlowStates]float64
+		var byLoss, byDischarge [ageingSlowStates]float64
 		for j, move := range moves {
 			byLoss[j], byDischarge[j] = (runs[j+1][k].lost-at.lost)/move, (runs[j+1][k].discharged-at.discharged)/move
 		}
 		lostStd := e.spread(byLoss, covariance[:], at.throughput)
 		capacity := e.cell.Capacity(at.lost)
-		forecast[k] = AgingForecast{
+		forecast[k] = AgeingForecast{
 			Time: at.time, LostLithium: at.lost, LostLithiumStd: lostStd,
 			Capacity: capacity, CapacityStd: math.Abs(capacity - e.cell.Capacity(at.lost+lostStd)),
 			Discharged: at.discharged, DischargedStd: min(e.spread(byDischarge, covariance[:], at.throughput), capacity),
@@ -110,19 +110,19 @@ func (e *AgingEstimator) Forecast(ctx context.Context, config AgingForecastConfi
 // spread is the deviation of an outcome with these slopes in the slow states,
 // once more capacities have flowed. The rate acts by its mean over that time,
 // which has a third of a random walk's variance.
-func (e *AgingEstimator) spread(slopes [agingSlowStates]float64, covariance []float64, throughput float64) float64 {
-	loss, film := slopes[0]*agingLossDrift*e.model.capacity, slopes[1]*e.mean[e.model.layout.FilmResistance]
+func (e *AgeingEstimator) spread(slopes [ageingSlowStates]float64, covariance []float64, throughput float64) float64 {
+	loss, film := slopes[0]*ageingLossDrift*e.model.capacity, slopes[1]*e.mean[e.model.layout.FilmResistance]
 	variance := e.model.drift * e.model.drift * throughput * (loss*loss + film*film + slopes[2]*slopes[2]/3)
 	for i, a := range slopes {
 		for j, b := range slopes {
-			variance += a * covariance[i*agingSlowStates+j] * b
+			variance += a * covariance[i*ageingSlowStates+j] * b
 		}
 	}
 	return math.Sqrt(max(variance, 0))
 }
 
 // simulate runs the cycles on a cell with these slow states, and returns those that it completes.
-func (e *AgingEstimator) simulate(ctx context.Context, slow [agingSlowStates]float64, soc float64, config AgingForecastConfig) ([]agingOutcome, error) {
+func (e *AgeingEstimator) simulate(ctx context.Context, slow [ageingSlowStates]float64, soc float64, config AgeingForecastConfig) ([]ageingOutcome, error) {
 	lost, film, logRate := slow[0], slow[1], slow[2]
 	parameters := e.cell.Parameters()
 	parameters.SEI.Law = sei.Scaled{Law: parameters.SEI.Law, Factor: math.Exp(logRate)}
@@ -142,8 +142,8 @@ func (e *AgingEstimator) simulate(ctx context.Context, slow [agingSlowStates]flo
 		return nil, err
 	}
 
-	var outcomes []agingOutcome
-	var at agingOutcome
+	var outcomes []ageingOutcome
+	var at ageingOutcome
 	protocol := cycler.Protocol{{Steps: config.Cycle, Repeat: config.Cycles}}
 	cycle := 1
 	err = cycler.Run(ctx, simulator, protocol, cycler.Config{Period: math.Inf(1), Progress: config.Progress}, func(row cycler.Row) error {
@@ -152,7 +152,7 @@ func (e *AgingEstimator) simulate(ctx context.Context, slow [agingSlowStates]flo
 		}
 		passed := row.MeanCurrent * (row.Time - at.time) / 3600
 		at.discharged += max(passed, 0)
-		at.throughput += math.Abs(passed)/e.model.capacity + agingIdleRate*(row.Time-at.time)/3600
+		at.throughput += math.Abs(passed)/e.model.capacity + ageingIdleRate*(row.Time-at.time)/3600
 		if at.time = row.Time; row.Last {
 			at.lost = simulator.Summary().LostLithium
 		}

@@ -12,8 +12,8 @@ import (
 	"github.com/battery/battery/p2d"
 )
 
-// AgingConfig sets up an [AgingEstimator]. Its zero value suits a cell that is about fresh.
-type AgingConfig struct {
+// AgeingConfig sets up an [AgeingEstimator]. Its zero value suits a cell that is about fresh.
+type AgeingConfig struct {
 	Mesh p2d.Mesh
 
 	// SOC and SOCStd are the first guess and its deviation. If both are 0 the
@@ -35,22 +35,22 @@ type AgingConfig struct {
 	ModelError p2d.ModelError
 }
 
-// Aging is the slow state of a cell, with standard deviations.
-type Aging struct {
+// Ageing is the slow state of a cell, with standard deviations.
+type Ageing struct {
 	LostLithium, LostLithiumStd       float64 // Ah; below 0 if the cell seems to hold more than its parameters say
 	FilmResistance, FilmResistanceStd float64 // Ω m² of the negative particles' surface
 	Rate, RateStd                     float64 // the factor on the cell's SEI law
 	Capacity, CapacityStd             float64 // Ah, as [p2d.Cell.Capacity] defines it
 }
 
-// AgingEstimator finds a cell's lost lithium, film resistance and SEI rate from
+// AgeingEstimator finds a cell's lost lithium, film resistance and SEI rate from
 // its current and voltage. It is a [Nested] filter on a [p2d.Model]: the fast
 // filter tracks the cell's concentrations, and the slow one those three.
 // Updates allocate nothing, except across a gap.
-type AgingEstimator struct {
+type AgeingEstimator struct {
 	cell   *p2d.Cell
-	config AgingConfig
-	model  *agingModel
+	config AgeingConfig
+	model  *ageingModel
 	filter *Nested[battery.Input]
 	limits intake.Limits
 	// socLine is the change of the state with SOC, at constant lithium.
@@ -62,13 +62,13 @@ type AgingEstimator struct {
 	mean, covariance, point, gradient, voltage []float64 // scratch
 }
 
-var _ battery.Estimator = (*AgingEstimator)(nil)
+var _ battery.Estimator = (*AgeingEstimator)(nil)
 
-const agingGate = 6 // deviations
+const ageingGate = 6 // deviations
 
-// NewAgingEstimator returns an estimator for a cell that has an SEI law, which
+// NewAgeingEstimator returns an estimator for a cell that has an SEI law, which
 // is also the first guess of the rate.
-func NewAgingEstimator(cell *p2d.Cell, config AgingConfig) (*AgingEstimator, error) {
+func NewAgeingEstimator(cell *p2d.Cell, config AgeingConfig) (*AgeingEstimator, error) {
 	if err := config.validate(cell); err != nil {
 		return nil, err
 	}
@@ -86,9 +86,9 @@ func NewAgingEstimator(cell *p2d.Cell, config AgingConfig) (*AgingEstimator, err
 	config.LostLithiumStd = cmp.Or(config.LostLithiumStd, 0.05*cell.Capacity(0))
 	config.RateStd, config.Drift = cmp.Or(config.RateStd, math.Log(3)), cmp.Or(config.Drift, 0.02)
 	n, _ := inner.Dims()
-	e := &AgingEstimator{
+	e := &AgeingEstimator{
 		cell: cell, config: config,
-		model:   newAgingModel(inner, cell, &config),
+		model:   newAgeingModel(inner, cell, &config),
 		socLine: make([]float64, n), mean: make([]float64, n), covariance: make([]float64, n*n),
 		point: make([]float64, n), gradient: make([]float64, n), voltage: make([]float64, 1),
 	}
@@ -104,7 +104,7 @@ func NewAgingEstimator(cell *p2d.Cell, config AgingConfig) (*AgingEstimator, err
 	kernel.Axpy(e.socLine, 1/(config.SOCStd*math.Sqrt(e.covariance[first*(n+1)])), e.covariance[first*n:])
 
 	e.filter, err = NewNested[battery.Input](e.model, NestedConfig{
-		Config: kalman.Config{Mean: e.mean, Covariance: e.covariance, Gate: agingGate},
+		Config: kalman.Config{Mean: e.mean, Covariance: e.covariance, Gate: ageingGate},
 		Split:  e.model.layout.Trailing, Window: config.Window,
 	})
 	if err != nil {
@@ -113,7 +113,7 @@ func NewAgingEstimator(cell *p2d.Cell, config AgingConfig) (*AgingEstimator, err
 	return e, nil
 }
 
-func (c *AgingConfig) validate(cell *p2d.Cell) error {
+func (c *AgeingConfig) validate(cell *p2d.Cell) error {
 	if cell == nil || cell.Parameters().SEI.Law == nil {
 		return configError("the cell has no SEI.Law; set one from package sei in its Parameters")
 	}
@@ -132,7 +132,7 @@ func (c *AgingConfig) validate(cell *p2d.Cell) error {
 }
 
 // guess writes the first mean and covariance to the scratch space.
-func (e *AgingEstimator) guess(in battery.Input) error {
+func (e *AgeingEstimator) guess(in battery.Input) error {
 	if err := e.model.Start(e.mean, e.covariance, e.config.SOC, e.config.SOCStd, in); err != nil {
 		return err
 	}
@@ -146,7 +146,7 @@ func (e *AgingEstimator) guess(in battery.Input) error {
 // Update takes the next sample and returns the estimate at its time. Until a
 // sample brings a temperature, the cell is at its ambient one. Over a gap it
 // ages as at rest. After an error the estimator is as it was.
-func (e *AgingEstimator) Update(sample battery.Sample) (battery.Estimate, error) {
+func (e *AgeingEstimator) Update(sample battery.Sample) (battery.Estimate, error) {
 	if !e.clock.Started() && sample.Temperature == 0 {
 		sample.Temperature = e.cell.Parameters().Thermal.Ambient
 	}
@@ -184,7 +184,7 @@ func (e *AgingEstimator) Update(sample battery.Sample) (battery.Estimate, error)
 }
 
 // soc returns the SOC and its deviation, and leaves the filter's state in the scratch space.
-func (e *AgingEstimator) soc(temperature float64) (soc, std float64) {
+func (e *AgeingEstimator) soc(temperature float64) (soc, std float64) {
 	e.filter.State(e.mean, e.covariance)
 	summary, err := e.model.Summary(e.mean, battery.Input{Temperature: temperature})
 	if err != nil {
@@ -204,11 +204,11 @@ func (e *AgingEstimator) soc(temperature float64) (soc, std float64) {
 	return soc, math.Sqrt(max(kernel.Dot(e.point, e.gradient), 1e-12))
 }
 
-// Aging returns the slow state. It takes in the samples a window at a time.
-func (e *AgingEstimator) Aging() Aging {
+// Ageing returns the slow state. It takes in the samples a window at a time.
+func (e *AgeingEstimator) Ageing() Ageing {
 	variance, layout := e.point, &e.model.layout
 	e.filter.State(e.mean, variance)
-	a := Aging{
+	a := Ageing{
 		LostLithium: e.mean[layout.LostLithium], LostLithiumStd: math.Sqrt(variance[layout.LostLithium]),
 		FilmResistance: e.mean[layout.FilmResistance], FilmResistanceStd: math.Sqrt(variance[layout.FilmResistance]),
 		Rate: math.Exp(e.mean[layout.SEIRate]),
