@@ -121,7 +121,7 @@ func NewEstimator(cell *Cell, config EstimatorConfig) (*Estimator, error) {
 	case Counting, Lookup:
 		return e, nil
 	default:
-		return nil, invalid("Method is %d, which is none of %v", config.Method, methodNames)
+		return nil, methodNames.Check(config.Method)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("ecm: %w", err)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/ecm/internal/identify"
+	"github.com/battery/battery/internal/enum"
 )
 
 // LogKind is the sort of test that [Fit] took a log for.
@@ -23,17 +24,10 @@ const (
 	Drive  // a current that changes every few seconds
 )
 
-// String returns the kind in lower-case words.
-func (k LogKind) String() string {
-	return enumName(k-1, "slow discharge", "slow charge", "pulses", "drive")
-}
+var logKindNames = enum.New[LogKind]("ecm", "LogKind", "unknown", "slow discharge", "slow charge", "pulses", "drive")
 
-func enumName[E ~int](value E, names ...string) string {
-	if value < 0 || int(value) >= len(names) {
-		return "unknown"
-	}
-	return names[value]
-}
+// String returns the kind in lower-case words.
+func (k LogKind) String() string { return logKindNames.String(k) }
 
 // FitReport tells how well a fit went.
 type FitReport struct {

@@ -1,6 +1,6 @@
 package ecm
 
-import "slices"
+import "github.com/battery/battery/internal/enum"
 
 // Method is how an [Estimator] finds the SOC.
 type Method int
@@ -21,20 +21,13 @@ const (
 	Lookup
 )
 
-var methodNames = [...]string{"mixture", "ekf", "ukf", "counting", "lookup"}
+var methodNames = enum.New[Method]("ecm", "Method", "mixture", "ekf", "ukf", "counting", "lookup")
 
-// String returns the method's name in lower case.
-func (m Method) String() string { return enumName(m, methodNames[:]...) }
+// String returns "mixture", "ekf", "ukf", "counting" or "lookup".
+func (m Method) String() string { return methodNames.String(m) }
 
-// MarshalText returns the method's String.
-func (m Method) MarshalText() ([]byte, error) { return []byte(m.String()), nil }
+// MarshalText returns the String, or an error for a value that has no name.
+func (m Method) MarshalText() ([]byte, error) { return methodNames.Marshal(m) }
 
-// UnmarshalText accepts what String returns.
-func (m *Method) UnmarshalText(text []byte) error {
-	i := slices.Index(methodNames[:], string(text))
-	if i < 0 {
-		return invalid("no method is named %q; there are %v", text, methodNames)
-	}
-	*m = Method(i)
-	return nil
-}
+// UnmarshalText accepts what String returns, in any case.
+func (m *Method) UnmarshalText(text []byte) error { return methodNames.Unmarshal(m, text) }

@@ -2,10 +2,10 @@ package kalman
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 
+	"github.com/battery/battery/internal/enum"
 	"github.com/battery/battery/internal/kernel"
 )
 
@@ -67,37 +67,18 @@ const (
 	Unscented
 )
 
+var methodNames = enum.New[Method]("kalman", "Method", "ekf", "ukf")
+
 // String returns "ekf" or "ukf".
-func (m Method) String() string {
-	switch m {
-	case Extended:
-		return "ekf"
-	case Unscented:
-		return "ukf"
-	}
-	return fmt.Sprintf("Method(%d)", int(m))
-}
+func (m Method) String() string { return methodNames.String(m) }
 
-// MarshalText returns the method's String.
-func (m Method) MarshalText() ([]byte, error) { return []byte(m.String()), m.check() }
+// MarshalText returns the String, or an error for a value that has no name.
+func (m Method) MarshalText() ([]byte, error) { return methodNames.Marshal(m) }
 
-// UnmarshalText accepts "ekf" and "ukf".
-func (m *Method) UnmarshalText(text []byte) error {
-	for _, known := range []Method{Extended, Unscented} {
-		if string(text) == known.String() {
-			*m = known
-			return nil
-		}
-	}
-	return configError("the method is %q, want ekf or ukf", text)
-}
+// UnmarshalText accepts what String returns, in any case.
+func (m *Method) UnmarshalText(text []byte) error { return methodNames.Unmarshal(m, text) }
 
-func (m Method) check() error {
-	if m != Extended && m != Unscented {
-		return configError("Method is %d, want Extended or Unscented", int(m))
-	}
-	return nil
-}
+func (m Method) check() error { return methodNames.Check(m) }
 
 const (
 	defaultGateLimit = 5

@@ -2,10 +2,9 @@ package multiscale
 
 import (
 	"cmp"
-	"fmt"
-	"slices"
 
 	"github.com/battery/battery/ecm"
+	"github.com/battery/battery/internal/enum"
 	"github.com/battery/battery/kalman"
 )
 
@@ -21,28 +20,16 @@ const (
 	JointFilter
 )
 
-var filterNames = [...]string{"nested", "dual", "joint"}
+var filterNames = enum.New[Filter]("multiscale", "Filter", "nested", "dual", "joint")
 
 // String returns "nested", "dual" or "joint".
-func (f Filter) String() string {
-	if f < 0 || int(f) >= len(filterNames) {
-		return fmt.Sprintf("Filter(%d)", int(f))
-	}
-	return filterNames[f]
-}
+func (f Filter) String() string { return filterNames.String(f) }
 
-// MarshalText returns the filter's String.
-func (f Filter) MarshalText() ([]byte, error) { return []byte(f.String()), nil }
+// MarshalText returns the String, or an error for a value that has no name.
+func (f Filter) MarshalText() ([]byte, error) { return filterNames.Marshal(f) }
 
-// UnmarshalText accepts what String returns.
-func (f *Filter) UnmarshalText(text []byte) error {
-	i := slices.Index(filterNames[:], string(text))
-	if i < 0 {
-		return configError("the filter is %q, want nested, dual or joint", text)
-	}
-	*f = Filter(i)
-	return nil
-}
+// UnmarshalText accepts what String returns, in any case.
+func (f *Filter) UnmarshalText(text []byte) error { return filterNames.Unmarshal(f, text) }
 
 // EstimatorConfig configures an [Estimator]. The zero value is sound.
 type EstimatorConfig struct {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/ecm"
+	"github.com/battery/battery/internal/enum"
 	"github.com/battery/battery/internal/hysteresis"
 	"github.com/battery/battery/internal/lookup"
 )
@@ -21,13 +22,10 @@ const (
 	ChargeBranch                  // after a sustained charge
 )
 
+var branchNames = enum.New[Branch]("observability", "Branch", "between", "discharge", "charge")
+
 // String returns "between", "discharge" or "charge".
-func (b Branch) String() string {
-	if b < BetweenBranches || b > ChargeBranch {
-		return fmt.Sprintf("Branch(%d)", int(b))
-	}
-	return [...]string{"between", "discharge", "charge"}[b]
-}
+func (b Branch) String() string { return branchNames.String(b) }
 
 // CellConfig says how an equivalent circuit becomes a [System].
 type CellConfig struct {
@@ -89,8 +87,8 @@ func newCircuit(cell *ecm.Cell, config CellConfig) (*circuit, error) {
 	if !(config.Smoothing >= 0.001 && config.Smoothing <= 0.2) {
 		return nil, invalid("Smoothing is %g, want 0.001 to 0.2", config.Smoothing)
 	}
-	if config.Branch < BetweenBranches || config.Branch > ChargeBranch {
-		return nil, invalid("Branch is %d, which is none of its constants", config.Branch)
+	if err := branchNames.Check(config.Branch); err != nil {
+		return nil, err
 	}
 	config.Temperature = cmp.Or(config.Temperature, battery.Celsius(25))
 	if err := (battery.Input{Temperature: config.Temperature}).Validate(); err != nil {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/enum"
 )
 
 // Mesh is the number of finite volumes in each layer. Those in an electrode
@@ -80,30 +81,16 @@ const (
 	Fickian
 )
 
+var particleNames = enum.New[Particle]("p2d", "Particle", "quartic", "fickian")
+
 // String returns "quartic" or "fickian".
-func (p Particle) String() string {
-	switch p {
-	case Quartic:
-		return "quartic"
-	case Fickian:
-		return "fickian"
-	}
-	return "Particle(" + strconv.Itoa(int(p)) + ")"
-}
+func (p Particle) String() string { return particleNames.String(p) }
 
-// MarshalText returns [Particle.String].
-func (p Particle) MarshalText() ([]byte, error) { return []byte(p.String()), nil }
+// MarshalText returns the String, or an error for a value that has no name.
+func (p Particle) MarshalText() ([]byte, error) { return particleNames.Marshal(p) }
 
-// UnmarshalText reads "quartic" or "fickian", in any case.
-func (p *Particle) UnmarshalText(text []byte) error {
-	for _, known := range [...]Particle{Quartic, Fickian} {
-		if strings.EqualFold(string(text), known.String()) {
-			*p = known
-			return nil
-		}
-	}
-	return fmt.Errorf("p2d: %w: particle is %.40q, want quartic or fickian", battery.ErrConfig, text)
-}
+// UnmarshalText accepts what String returns, in any case.
+func (p *Particle) UnmarshalText(text []byte) error { return particleNames.Unmarshal(p, text) }
 
 // grading is how far the widths in an electrode stray from their mean: the
 // widest, at the collector, tends to 1+grading and the narrowest to 1-grading.

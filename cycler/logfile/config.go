@@ -2,12 +2,12 @@ package logfile
 
 import (
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/cycler/logfile/internal/label"
+	"github.com/battery/battery/internal/enum"
 )
 
 // Config overrides what reading would find out for itself. The zero value
@@ -57,16 +57,16 @@ const (
 	DischargePositive             // as PyBaMM and this library do
 )
 
-var signNames = []string{"auto", "charge-positive", "discharge-positive"}
+var signNames = enum.New[Sign]("logfile", "Sign", "auto", "charge-positive", "discharge-positive")
 
 // String returns "auto", "charge-positive" or "discharge-positive".
-func (s Sign) String() string { return choiceName("Sign", signNames, s) }
+func (s Sign) String() string { return signNames.String(s) }
 
-// MarshalText implements [encoding.TextMarshaler].
-func (s Sign) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+// MarshalText returns the String, or an error for a value that has no name.
+func (s Sign) MarshalText() ([]byte, error) { return signNames.Marshal(s) }
 
-// UnmarshalText implements [encoding.TextUnmarshaler].
-func (s *Sign) UnmarshalText(text []byte) error { return parseChoice(s, "Sign", signNames, text) }
+// UnmarshalText accepts what String returns, in any case.
+func (s *Sign) UnmarshalText(text []byte) error { return signNames.Unmarshal(s, text) }
 
 // DateOrder is the order of the numbers in a date such as 04/03/25. It does
 // not apply to dates that name the month or start with a year of four digits.
@@ -80,34 +80,16 @@ const (
 	YearFirst
 )
 
-var dateOrderNames = []string{"auto", "month-first", "day-first", "year-first"}
+var dateOrderNames = enum.New[DateOrder]("logfile", "DateOrder", "auto", "month-first", "day-first", "year-first")
 
 // String returns "auto", "month-first", "day-first" or "year-first".
-func (o DateOrder) String() string { return choiceName("DateOrder", dateOrderNames, o) }
+func (o DateOrder) String() string { return dateOrderNames.String(o) }
 
-// MarshalText implements [encoding.TextMarshaler].
-func (o DateOrder) MarshalText() ([]byte, error) { return []byte(o.String()), nil }
+// MarshalText returns the String, or an error for a value that has no name.
+func (o DateOrder) MarshalText() ([]byte, error) { return dateOrderNames.Marshal(o) }
 
-// UnmarshalText implements [encoding.TextUnmarshaler].
-func (o *DateOrder) UnmarshalText(text []byte) error {
-	return parseChoice(o, "DateOrder", dateOrderNames, text)
-}
-
-func choiceName[T ~int](kind string, names []string, choice T) string {
-	if choice < 0 || int(choice) >= len(names) {
-		return fmt.Sprintf("%s(%d)", kind, int(choice))
-	}
-	return names[choice]
-}
-
-func parseChoice[T ~int](dst *T, kind string, names []string, text []byte) error {
-	i := slices.Index(names, strings.ToLower(string(text)))
-	if i < 0 {
-		return fmt.Errorf("logfile: %w: %s is %q, want one of %s", battery.ErrConfig, kind, text, strings.Join(names, ", "))
-	}
-	*dst = T(i)
-	return nil
-}
+// UnmarshalText accepts what String returns, in any case.
+func (o *DateOrder) UnmarshalText(text []byte) error { return dateOrderNames.Unmarshal(o, text) }
 
 var roles = [...]label.Role{label.Time, label.Current, label.Voltage, label.Temperature, label.Mode}
 
