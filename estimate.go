@@ -41,7 +41,8 @@ const (
 	// have not yet decided between. Its deviation spans them.
 	Ambiguous
 	// Restarted: the voltages had contradicted the estimate, so the estimator
-	// began afresh from this sample. If that recurs, the cell is of another type.
+	// began afresh from this sample. If that recurs, the cell is of another type,
+	// or the current has the wrong sign.
 	Restarted
 )
 

@@ -72,6 +72,7 @@ func wideModel(e *Estimator) *wide.Model {
 	}
 	return wide.NewModel(wide.Constants{
 		MaxGap: e.limits.MaxGap, MaxCurrent: e.limits.MaxCurrent, MaxVoltage: e.limits.MaxVoltage,
+		UnsteadyTime: unsteadyTime, UnsteadyMemory: unsteadyMemory, UnsteadyVoltage: unsteadyVoltage, UnsteadyCharge: unsteadyCharge,
 		Gate: gate, GateLimit: bankGateLimit,
 		Efficiency: cell.p.Efficiency, HysteresisWidth: cell.p.HysteresisWidth,
 		LowSOC: lower[0], HighSOC: upper[0], LeastResistance: lower[m.layout.Resistance],

@@ -90,6 +90,7 @@ func (b *Bank) UnmarshalBinary(data []byte) error {
 func (s *standIn) write(w *snapshot.Writer) {
 	w.Floats(s.model.capacity)
 	s.clock.Save(w)
+	s.changes.save(w)
 	if w.Bool(s.filtering); !s.filtering {
 		s.reckoning.save(w)
 		return
@@ -107,7 +108,7 @@ func (s *standIn) read(r *snapshot.Reader) {
 	if capacity := r.Float(); capacity == 0 || s.model.setCapacity(capacity) != nil {
 		r.Fail("its capacity is %g Ah, and the type's is %g", capacity, s.model.cell.p.Capacity)
 	}
-	if s.clock, s.filtering = intake.LoadClock(r), r.Bool(); !s.filtering {
+	if s.clock, s.changes, s.filtering = intake.LoadClock(r), loadUnsteadiness(r), r.Bool(); !s.filtering {
 		s.reckoning.load(r, s.model)
 		return
 	}

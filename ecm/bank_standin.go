@@ -46,7 +46,7 @@ func (s *standIn) reset(config BankCellConfig) error {
 	case !(config.SOCStd >= 0 && config.SOCStd <= 1):
 		return invalid("SOCStd is %g, want 0 to 1", config.SOCStd)
 	}
-	s.clock, s.filtering = intake.Clock{}, false
+	s.clock, s.changes, s.filtering = intake.Clock{}, unsteadiness{}, false
 	s.reckoning.forget(s.model)
 	if config.SOC != 0 || config.SOCStd != 0 {
 		s.reckoning.guess(config.SOC, cmp.Or(config.SOCStd, defaultGuessStd))
@@ -59,7 +59,7 @@ func (s *standIn) imitate(e *Estimator) error {
 	if err := s.model.setCapacity(e.model.capacity); err != nil {
 		return err
 	}
-	s.clock, s.filtering = e.clock, e.filtering
+	s.clock, s.changes, s.filtering = e.clock, e.changes, e.filtering
 	if !e.filtering {
 		s.reckoning.copyFrom(&e.reckoning)
 		return nil
@@ -85,6 +85,7 @@ func (s *standIn) resume(outliers int) error {
 func (s *standIn) load(block wide.Block, lane int) error {
 	status := block[wide.Status][lane]
 	s.clock = intake.Clock{Time: block[wide.Time][lane], Temperature: block[wide.Temperature][lane]}
+	s.changes = unsteadiness{block[wide.Current][lane], block[wide.Unsteady][lane]}
 	s.model.capacity, s.filtering = block[wide.Capacity][lane], status >= 0
 	for i := range s.mean {
 		s.mean[i] = block[wide.Head+i][lane]
@@ -122,6 +123,7 @@ func (s *standIn) store(block wide.Block, lane int) {
 		block[wide.Head+i][lane] = v
 	}
 	block[wide.Time][lane], block[wide.Temperature][lane] = s.clock.Time, s.clock.Temperature
+	block[wide.Current][lane], block[wide.Unsteady][lane] = s.changes.current, s.changes.meanSquare
 	block[wide.Capacity][lane], block[wide.Status][lane] = s.model.capacity, float64(status)
 }
 

@@ -53,6 +53,9 @@ func (e *BankError) Unwrap() []error {
 // has changed. Update allocates only for an error, and when it first calls on
 // a further goroutine.
 func (b *Bank) Update(estimates []battery.Estimate, cells []int, samples []battery.Sample) error {
+	if len(cells)+len(samples)+len(estimates) == 0 && b.alone != nil {
+		return nil // an empty batch, whose list may well be nil
+	}
 	if count := b.count(cells); len(samples) != count || len(estimates) != count {
 		return invalid("there are %d samples and %d estimates for %d cells", len(samples), len(estimates), count)
 	}

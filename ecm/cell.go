@@ -3,6 +3,7 @@ package ecm
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/battery/battery"
@@ -99,13 +100,20 @@ func (c *Cell) Capacity() float64 { return c.p.Capacity }
 
 // OCV returns the open-circuit voltage in V, midway between any hysteresis
 // branches, and its slope in V per unit of SOC. A temperature of 0 means 25 °C.
+// One that [battery.Input.Validate] refuses, such as Celsius for kelvin, gives NaN.
 func (c *Cell) OCV(soc, temperature float64) (voltage, slope float64) {
+	if !isTemperature(temperature) {
+		return math.NaN(), math.NaN()
+	}
 	at := c.ocv.Y.Locate(orRoom(temperature))
 	return c.ocv.At(soc, &at)
 }
 
-// SOC inverts [Cell.OCV]. A voltage past either end gives 0 or 1.
+// SOC inverts [Cell.OCV]. A voltage past either end gives 0 or 1, and NaN gives NaN.
 func (c *Cell) SOC(voltage, temperature float64) float64 {
+	if math.IsNaN(voltage) || !isTemperature(temperature) {
+		return math.NaN()
+	}
 	at := c.ocv.Y.Locate(orRoom(temperature))
 	return furthest(1, 1e-15, func(soc float64) bool {
 		v, _ := c.ocv.At(soc, &at)
@@ -143,11 +151,17 @@ type RC struct {
 	TimeConstant float64 // s
 }
 
-// Circuit returns the cell's elements at a SOC, current and temperature.
+// Circuit returns the cell's elements at a SOC, current and temperature. They
+// are NaN for an input that [battery.Input.Validate] refuses.
 func (c *Cell) Circuit(soc float64, in battery.Input) Circuit {
 	var values, slopes [1 + 2*maxPairs]float64
 	plane := c.circuit.Plane(orRoom(in.Temperature), in.Current)
 	c.circuit.At(values[:c.circuit.Width], slopes[:], &plane, soc)
+	if in.Validate() != nil {
+		for i := range values {
+			values[i] = math.NaN()
+		}
+	}
 	circuit := Circuit{Resistance: values[0], Pairs: make([]RC, len(c.p.Pairs))}
 	for j := range circuit.Pairs {
 		circuit.Pairs[j] = RC{values[1+2*j], values[2+2*j]}
@@ -185,6 +199,8 @@ func (c *Cell) socRange() (low, high float64) {
 	knots := c.p.OCV.SOC
 	return min(0, knots[0]), max(1, knots[len(knots)-1])
 }
+
+func isTemperature(t float64) bool { return battery.Input{Temperature: t}.Validate() == nil }
 
 func orRoom(temperature float64) float64 {
 	if temperature == 0 {

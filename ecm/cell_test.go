@@ -88,6 +88,12 @@ func TestTablesAreLinearInsideAndFlatOutside(t *testing.T) {
 	cell := must(ecm.NewCell(rich()))
 	near(t, "R0 at the centre", cell.Circuit(0.5, battery.Input{Temperature: 293.15}).Resistance, 0.315/8, 1e-15)
 	near(t, "R0 past a corner", cell.Circuit(1.1, battery.Input{Current: 60, Temperature: 250}).Resistance, 0.045, 1e-15)
+	ocv, _ := cell.OCV(0.5, 25)
+	for _, v := range []float64{ocv, cell.SOC(math.NaN(), 0), cell.Circuit(0.5, battery.Input{Temperature: 25}).Resistance} {
+		if !math.IsNaN(v) {
+			t.Errorf("Celsius, or no voltage, gave %g", v)
+		}
+	}
 	near(t, "R1 between its own knots", cell.Circuit(0.75, battery.Input{}).Pairs[0].Resistance, 0.011, 1e-15)
 }
 

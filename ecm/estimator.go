@@ -52,7 +52,8 @@ type Estimator struct {
 	filter filter // nil for the baselines
 	seeds  *seeder
 
-	clock intake.Clock
+	clock   intake.Clock
+	changes unsteadiness
 	// filtering says whether the filter holds the estimate. Until the first
 	// voltage, and again after a gap, the reckoning does.
 	filtering bool
@@ -146,9 +147,12 @@ func (e *Estimator) Update(s battery.Sample) (battery.Estimate, error) {
 		step.Flags |= battery.Restarted
 	}
 	estimate := battery.Estimate{Time: s.Time, Flags: step.Flags}
+	changes := unsteadiness{current: s.Current}
 	if e.filtering && step.Flags&discontinuity == 0 {
+		changes = e.changes.after(s.Current)
 		e.model.Schedule(e.mean[0], step.Dt)
 		e.model.doubtKnee(e.variance[0], step.Input.Temperature, step.Dt)
+		e.model.unsteady = changes.unseen(step.Dt)
 		var innovation kalman.Innovation
 		if innovation, err = e.correct(&estimate, s.Voltage, step.Input, step.Dt); err == nil && e.provisional {
 			err = e.confirm(&estimate, innovation, s.Voltage, step)
@@ -159,7 +163,7 @@ func (e *Estimator) Update(s battery.Sample) (battery.Estimate, error) {
 	if err != nil {
 		return battery.Estimate{}, fmt.Errorf("ecm: at %.10g s: %w", s.Time, err)
 	}
-	e.clock = step.Next
+	e.clock, e.changes = step.Next, changes
 	return estimate, nil
 }
 
@@ -204,6 +208,9 @@ func (e *Estimator) confirm(estimate *battery.Estimate, innovation kalman.Innova
 	m, r := e.model, &e.reckoning
 	// A spike is judged by the noise of one sample, not by what is assumed of a run of them.
 	variance := innovation.Variance(0) - (m.noiseFactor-1)*m.voltageVariance() - m.kneeVariance
+	if math.Abs(step.Input.Current-e.changes.current) > restRate*m.capacity {
+		variance += m.kneeError(step.Input.Temperature) // a full LFP cell's voltage collapses under its first load
+	}
 	m.Schedule(r.x[0], math.Inf(1))
 	if _, err := r.advance(m, e.mean, step); err != nil || math.IsNaN(voltage) {
 		return err
@@ -304,19 +311,17 @@ func (e *Estimator) state(mean, covariance []float64) {
 		e.filter.State(mean, covariance)
 		return
 	}
-	r, n := &e.reckoning, e.model.states
+	r := &e.reckoning
 	e.model.Schedule(r.x[0], math.Inf(1))
 	// The input is valid, being the default or the last sample's.
-	_ = e.model.Start(mean, e.variance, r.x[0], math.Sqrt(r.variance()), battery.Input{Temperature: e.clock.Temperature})
+	_ = e.model.Start(mean, covariance, r.x[0], math.Sqrt(r.variance()), battery.Input{Temperature: e.clock.Temperature})
 	copy(mean, r.x)
-	if len(covariance) == n {
-		copy(covariance, e.variance)
-		return
-	}
-	clear(covariance)
-	for i, v := range e.variance {
-		covariance[i*(n+1)] = v
-	}
+}
+
+// SOC returns the state of charge and its deviation, as of the last sample or the snapshot.
+func (e *Estimator) SOC() (soc, std float64) {
+	e.state(e.mean, e.variance)
+	return e.model.reportedSOC(e.mean[0], e.variance[0])
 }
 
 // Resistance returns the factor by which the cell's resistances exceed those

@@ -47,9 +47,9 @@ func TestEstimatorSnapshotVersion1Opens(t *testing.T) {
 	} {
 		e := must(subject(method).New())
 		must(0, e.UnmarshalBinary(must(os.ReadFile(fmt.Sprintf("testdata/estimator-%v-v1.bin", method)))))
-		got := must(e.Update(battery.Sample{Voltage: math.NaN()}))
-		near(t, method.String()+" SOC", got.SOC, want.SOC, 1e-9)
-		near(t, method.String()+" deviation", got.SOCStd, want.SOCStd, 1e-9)
+		soc, std := e.(*ecm.Estimator).SOC()
+		near(t, method.String()+" SOC", soc, want.SOC, 1e-9)
+		near(t, method.String()+" deviation", std, want.SOCStd, 1e-9)
 	}
 }
 
@@ -177,6 +177,25 @@ func TestResistanceAndBiasAreEstimated(t *testing.T) {
 	near(t, "the resistance factor", factor, 1.3, min(0.03, 2*factorStd))
 	bias, biasStd := e.CurrentBias()
 	near(t, "the bias", bias, 0.03, min(0.01, 2*biasStd))
+}
+
+// Each row holds the mean current since the last, or the present one, and the present voltage.
+func TestASlowLogOfADriveStaysHonest(t *testing.T) {
+	cell := must(ecm.NewCell(rich()))
+	fast := driven(cell, 0.9, 5400)
+	for _, averaged := range []bool{true, false} {
+		var slow record
+		for i := 0; i < len(fast.soc); i += 60 {
+			s := fast.samples[i]
+			if averaged && i > 0 {
+				s.Current = (fast.soc[i-60] - fast.soc[i]) * 2 * 60
+			}
+			slow.samples, slow.soc = append(slow.samples, s), append(slow.soc, fast.soc[i])
+		}
+		if s := slow.estimate(t, cell, ecm.EstimatorConfig{}); s.rmse > 4 || s.coverage < 95 {
+			t.Errorf("averaged %v: %+v", averaged, s)
+		}
+	}
 }
 
 func TestBaselines(t *testing.T) {

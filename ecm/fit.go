@@ -59,10 +59,13 @@ type fitRun struct {
 // The cell carries the [ModelError] that the fit measured, so an [Estimator]
 // made from it needs no tuning. docs/fitting.md gives the method.
 func Fit(ctx context.Context, logs []Log, config FitConfig) (*Cell, *FitReport, error) {
+	report, given := &FitReport{}, config.Capacity
 	if err := config.complete(logs); err != nil {
 		return nil, nil, err
 	}
-	report := &FitReport{}
+	if given == 0 {
+		report.warn("no capacity was given, so it is the most that one log moves, %.4g Ah: that log must go from full to empty", config.Capacity)
+	}
 	runs, err := splitLogs(logs, config, report)
 	if err != nil {
 		return nil, nil, err
@@ -85,6 +88,9 @@ func Fit(ctx context.Context, logs []Log, config FitConfig) (*Cell, *FitReport, 
 		return nil, nil, err
 	}
 	if err := report.describe(m, runs); err != nil {
+		return nil, nil, err
+	}
+	if err := report.judge(m.cell); err != nil {
 		return nil, nil, err
 	}
 	config.Progress(1)
@@ -157,7 +163,7 @@ func splitLogs(logs []Log, config FitConfig, report *FitReport) ([]fitRun, error
 	for i, log := range logs {
 		parts := identify.Split(log.Samples, config.Capacity, config.MaxGap)
 		if len(parts) == 0 {
-			report.warn("%s has too few voltages under load, and was left out", log.label(i))
+			report.warn("%s has too few voltages under load, or steps longer than MaxGap (%g s), and was left out", log.label(i), config.MaxGap)
 			continue
 		}
 		if !slices.ContainsFunc(log.Samples, func(s battery.Sample) bool { return s.Temperature != 0 }) {
@@ -180,13 +186,16 @@ func splitLogs(logs []Log, config FitConfig, report *FitReport) ([]fitRun, error
 	slices.SortStableFunc(runs, func(a, b fitRun) int {
 		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Samples[0].Temperature, b.Samples[0].Temperature), cmp.Compare(a.Span(), b.Span()))
 	})
-	return runs, checkSameCell(runs)
+	return runs, checkVoltages(runs)
 }
 
-// checkSameCell reports a run whose voltage is far from the others'.
-func checkSameCell(runs []fitRun) error {
+// checkVoltages reports a run whose voltage is far from the others', or a voltage that hardly moves.
+func checkVoltages(runs []fitRun) error {
 	if len(runs) == 0 {
 		return nil
+	}
+	if low, high := voltageRange(runs); high-low < 0.02*high {
+		return fmt.Errorf("ecm: %w: too little data: the voltage stays from %.3g to %.3g V", battery.ErrData, low, high)
 	}
 	byVoltage := func(a, b fitRun) int { return cmp.Compare(a.Voltage(0.5), b.Voltage(0.5)) }
 	low, high := slices.MinFunc(runs, byVoltage), slices.MaxFunc(runs, byVoltage)

@@ -118,6 +118,8 @@ func TestFitSaysWhatIsWrong(t *testing.T) {
 		"down: bad data: the current has the wrong sign":  with(0, reversed(logs[0].Samples)),
 		"are they in volts":         with(3, millivolts),
 		"drive: at 0 s: wrong unit": with(3, celsius),
+		"of one cell":               append(slices.Clone(logs), ecm.Log{Samples: driven(aircraft(), 1, 4000).samples, SOC: 1, SOCKnown: true}),
+		"the voltage stays":         {{Samples: simulate(aircraft(), ecm.SimulatorConfig{SOC: 0.5}, must(cycler.Parse("(Discharge at C/10 for 20 s; Rest for 20 s) * 5")), 0).samples}},
 		"need a pulse test":         logs[:2],
 	} {
 		_, _, err := ecm.Fit(t.Context(), bad, ecm.FitConfig{Capacity: 2})
@@ -141,4 +143,24 @@ func TestFitOrdinaryCycles(t *testing.T) {
 	}
 	_, report, err := ecm.Fit(t.Context(), []ecm.Log{{Samples: r.samples}}, ecm.FitConfig{Capacity: 2, Pairs: 2})
 	near(t, "the error", must(report, err).Logs[0].RMS, 0, 0.005)
+}
+
+func TestFitCutsACampaignAndIgnoresItsSpikes(t *testing.T) {
+	cell := must(ecm.NewCell(rich()))
+	protocol := must(cycler.Parse("Rest for 1 min; Discharge at C/20 for 19 hours (2 min period); Rest for 1 hour (2 min period);" +
+		"Charge at C/20 for 19 hours (2 min period); Rest for 1 hour (2 min period)"))
+	samples := simulate(cell, ecm.SimulatorConfig{SOC: 1, Hysteresis: 1}, append(protocol, drive(cell, 3, 2500, 1)...), 5e-4).samples
+	samples[300].Voltage, samples[2500].Voltage = 0.01, samples[2500].Voltage+1
+	fitted, report, err := ecm.Fit(t.Context(), []ecm.Log{{Samples: samples}}, ecm.FitConfig{Capacity: 2, Pairs: 2})
+	var kinds []ecm.LogKind
+	for _, log := range must(report, err).Logs {
+		kinds = append(kinds, log.Kind)
+		near(t, "the worst error", log.Worst, 0, 0.03)
+	}
+	if diff := cmp.Diff([]ecm.LogKind{ecm.SlowDischarge, ecm.SlowCharge, ecm.Drive}, kinds); diff != "" {
+		t.Error(diff)
+	}
+	if p := fitted.Parameters(); p.MinVoltage < 3.2 || p.MaxVoltage > 4.3 {
+		t.Errorf("the cut-offs are %g and %g V", p.MinVoltage, p.MaxVoltage)
+	}
 }

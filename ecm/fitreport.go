@@ -122,6 +122,26 @@ func (r *FitReport) describe(m *Model, runs []fitRun) error {
 	return nil
 }
 
+// judge warns of logs that the cell fits poorly, and refuses a cell that is of no use.
+func (r *FitReport) judge(cell *Cell) error {
+	voltage, _ := cell.OCV(0.5, 0)
+	for _, log := range r.Logs {
+		if log.Median > 0.03*voltage {
+			return fmt.Errorf("ecm: %s: %w: the fitted cell misses half its voltages by over %.3g V; is it of the same cell as the others, and is its current right?",
+				log.Name, battery.ErrData, log.Median)
+		}
+		if log.Median > 0.005*voltage {
+			r.warn("%s fits poorly: half its voltages are missed by over %.0f mV", log.Name, 1000*log.Median)
+		}
+	}
+	empty, _ := cell.OCV(0, 0)
+	full, _ := cell.OCV(1, 0)
+	if full-empty < 0.01*voltage || cell.p.ModelError.SOC > 0.3 {
+		return fmt.Errorf("ecm: %w: the logs agree on no OCV curve; give logs of one cell, its capacity, and a discharge from full to empty", battery.ErrData)
+	}
+	return nil
+}
+
 // coverage is the range of the data.
 type coverage struct {
 	// any and dynamic mark the hundredths of SOC that were visited: by any run, and by one with steps in current.

@@ -1,6 +1,7 @@
 package ecm
 
 import (
+	"fmt"
 	"math"
 
 	"github.com/battery/battery"
@@ -18,6 +19,9 @@ type outlook struct {
 func (e *Estimator) outlook() (*outlook, error) {
 	if e.model == nil {
 		return nil, errNoEstimator()
+	}
+	if !e.filtering && !e.reckoning.known {
+		return nil, fmt.Errorf("ecm: %w: nothing is known of the SOC yet; give a guess, or a sample with a voltage", battery.ErrData)
 	}
 	m, n := e.model, e.model.states
 	o := &outlook{model: m, temperature: orRoom(e.clock.Temperature), mean: make([]float64, n), covariance: make([]float64, n*n)}

@@ -126,7 +126,9 @@ func TestEnergy(t *testing.T) {
 }
 
 func TestLimitAndEnergyConfigsAreChecked(t *testing.T) {
-	e := must(ecm.NewEstimator(aircraft(), ecm.EstimatorConfig{}))
+	_, err := must(ecm.NewEstimator(aircraft(), ecm.EstimatorConfig{})).Limits(ecm.LimitConfig{})
+	wantError(t, err, battery.ErrData, "nothing is known")
+	e := must(ecm.NewEstimator(aircraft(), ecm.EstimatorConfig{SOC: 0.5}))
 	for cause, c := range map[string]ecm.LimitConfig{
 		"Duration": {Duration: -1}, "MinVoltage": {MinVoltage: 2500}, "MaxSOC": {MaxSOC: 90},
 		"MaxChargeCurrent": {MaxChargeCurrent: -5}, "Deviations": {Deviations: math.NaN()},

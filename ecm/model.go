@@ -58,6 +58,7 @@ type Model struct {
 	capacity     float64 // Ah, unless it is a state
 	noiseFactor  float64 // on the measurement variance
 	kneeVariance float64 // V², added to it; see doubtKnee
+	unsteady     float64 // A²; see unsteadiness.unseen
 	scheduled    bool    // the circuit is read at scheduleSOC; see Schedule
 	scheduleSOC  float64
 

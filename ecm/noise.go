@@ -42,7 +42,7 @@ const (
 // sampled. Until the first call, dt is taken as 1 s.
 func (m *Model) Schedule(soc, dt float64) {
 	m.scheduled, m.scheduleSOC, m.circuitSOC = true, soc, math.NaN()
-	m.noiseFactor, m.kneeVariance = max(1, m.samplesPerNoise(dt)), 0
+	m.noiseFactor, m.kneeVariance, m.unsteady = max(1, m.samplesPerNoise(dt)), 0, 0
 }
 
 func (m *Model) samplesPerNoise(dt float64) float64 { return m.noise.NoiseTime / max(dt, 1e-3) }
@@ -52,15 +52,19 @@ func (m *Model) samplesPerNoise(dt float64) float64 { return m.noise.NoiseTime /
 // The voltage can narrow the SOC down to that error, and should then count for little.
 func (m *Model) doubtKnee(variance, temperature, dt float64) {
 	sideways := m.sidewaysVariance(m.scheduleSOC)
+	m.kneeVariance = kneePersistence * m.samplesPerNoise(dt) * square(sideways/max(sideways, variance)) * m.kneeError(temperature)
+}
+
+// kneeError is the variance of that error at the scheduled SOC, in V².
+func (m *Model) kneeError(temperature float64) float64 {
 	_, slope := m.cell.OCV(m.scheduleSOC, temperature)
-	excess := max(0, square(slope)*sideways-square(kneeOffsets*m.noise.Offset))
-	m.kneeVariance = kneePersistence * m.samplesPerNoise(dt) * square(sideways/max(sideways, variance)) * excess
+	return max(0, square(slope)*m.sidewaysVariance(m.scheduleSOC)-square(kneeOffsets*m.noise.Offset))
 }
 
 // AddMeasurementNoise adds the variance of the fast voltage error to r[0].
 func (m *Model) AddMeasurementNoise(r, x []float64, in battery.Input) {
 	if m.readCircuit(x[0], in) == nil {
-		r[0] += m.noiseFactor*m.voltageVariance() + m.kneeVariance
+		r[0] += m.noiseFactor*m.voltageVariance() + m.kneeVariance + unsteadyVoltage*m.unsteady*square(m.values[0])
 	}
 }
 
@@ -97,7 +101,7 @@ func (m *Model) AddProcessNoise(q, x []float64, in battery.Input, dt float64) {
 	}
 	l, e, diagonal := &m.layout, &m.noise, m.states+1
 	throughput := m.throughput(in, dt)
-	q[0] += square(e.Counting) * throughput
+	q[0] += square(e.Counting)*throughput + unsteadyCharge*m.unsteady*square(m.socPerAmpere(m.capacity, in.Current, dt))
 	for j, a := range m.decay {
 		q[(1+j)*diagonal] += square(e.Polarization*m.values[1+2*j]*in.Current) * (1 - a*a)
 	}
@@ -126,18 +130,25 @@ func (m *Model) biasDrift(dt float64) float64 {
 	return square(m.noise.CurrentBias*m.capacity) * dt / biasTime
 }
 
-// Start writes a filter's first mean and the variance of each state, for a
-// guess of the SOC and the input at that moment. The cell need not be at rest:
+// Start writes a filter's first mean and its covariance, whole or as the
+// diagonal, for a guess of the SOC and the input at that moment. The cell need not be at rest:
 // the pairs start from the load that probably came before, and their variances
 // cover others.
-func (m *Model) Start(mean, variance []float64, soc, socStd float64, in battery.Input) error {
+func (m *Model) Start(mean, covariance []float64, soc, socStd float64, in battery.Input) error {
 	if err := m.readCircuit(soc, in); err != nil {
 		return err
 	}
-	l, e := &m.layout, &m.noise
+	l, e, n, stride := &m.layout, &m.noise, m.states, 1
+	switch {
+	case len(mean) != n || len(covariance) != n && len(covariance) != n*n:
+		return invalid("the mean has %d entries and the covariance %d, for %d states", len(mean), len(covariance), n)
+	case len(covariance) > n:
+		clear(covariance)
+		stride = n + 1
+	}
 	set := func(i int, value, std float64) {
 		setOptional(mean, i, value)
-		setOptional(variance, i, std*std)
+		setOptional(covariance, i*stride, std*std)
 	}
 	set(0, soc, socStd)
 	// A cell in use has mostly been discharging, even if it is charging just now.

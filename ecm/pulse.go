@@ -29,8 +29,8 @@ type PulseFit struct {
 	RMS     float64 // V, the error over the rest
 }
 
-// restShare of a log's largest current is the most that flows in a rest.
-const restShare = 0.002
+// restShare of a log's largest current is the most that a sensor may read in a rest.
+const restShare = 0.04
 
 // FitPulses fits a circuit to each pulse of a GITT or HPPC log by itself, as
 // Gao, Nguyen and Onori do in their Appendix B: the time constants come from

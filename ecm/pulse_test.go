@@ -37,6 +37,14 @@ func TestPulsesRecoverKnownParameters(t *testing.T) {
 	}
 }
 
+func TestPulsesAreFoundUnderCurrentNoise(t *testing.T) {
+	r := simulate(must(ecm.NewCell(linear())), ecm.SimulatorConfig{SOC: 1}, must(cycler.Parse("(Discharge at C/5 for 10 min; Rest for 30 min) * 3")), 0)
+	noisy := must(cycler.NewSensor(cycler.SensorConfig{CurrentStd: 0.002})).ReadAll(r.samples)
+	if fits := must(ecm.FitPulses(noisy, ecm.PulseConfig{})); len(fits) != 3 {
+		t.Errorf("%d pulses, want 3", len(fits))
+	}
+}
+
 func TestPulsesAreRefused(t *testing.T) {
 	cell := must(ecm.NewCell(linear()))
 	_, err := ecm.FitPulses(driven(cell, 0.9, 300).samples, ecm.PulseConfig{})

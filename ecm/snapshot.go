@@ -19,6 +19,7 @@ func (e *Estimator) MarshalBinary() ([]byte, error) {
 	w.Int(int(e.method))
 	e.model.saveShape(w)
 	e.clock.Save(w)
+	e.changes.save(w)
 	w.Bool(e.filtering)
 	w.Bool(e.provisional)
 	if !e.filtering || e.provisional {
@@ -47,7 +48,7 @@ func (e *Estimator) UnmarshalBinary(data []byte) error {
 		r.Fail("its method is %v, and here it is %v", method, e.method)
 	}
 	e.model.checkShape(r)
-	clock, filtering, provisional := intake.LoadClock(r), r.Bool(), r.Bool()
+	clock, changes, filtering, provisional := intake.LoadClock(r), loadUnsteadiness(r), r.Bool(), r.Bool()
 	e.spare.copyFrom(&e.reckoning)
 	if !filtering || provisional {
 		e.spare.load(r, e.model)
@@ -68,7 +69,7 @@ func (e *Estimator) UnmarshalBinary(data []byte) error {
 		}
 	}
 	e.reckoning, e.spare = e.spare, e.reckoning
-	e.clock, e.filtering, e.provisional = clock, filtering, provisional
+	e.clock, e.changes, e.filtering, e.provisional = clock, changes, filtering, provisional
 	return nil
 }
 

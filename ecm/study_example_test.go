@@ -31,7 +31,7 @@ func Example_noisyGITT() {
 	}
 	// Output:
 	// noise    EKF   UKF (rms error in points)
-	//  1 mV   0.06   0.20
+	//  1 mV   0.05   0.20
 	// 10 mV   0.08   0.15
 	// 50 mV   0.12   0.19
 }

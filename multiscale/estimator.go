@@ -246,6 +246,12 @@ func (e *Estimator) report(estimate *battery.Estimate, soc, variance, predicted,
 	}
 }
 
+// SOC returns the state of charge and its deviation, as of the last sample or the snapshot.
+func (e *Estimator) SOC() (soc, std float64) {
+	soc, std = e.parameter(0)
+	return min(max(soc, 0), 1), math.Hypot(std, e.model.modelError.SOC)
+}
+
 // Capacity returns the charge between SOC 0 and 1 of the cell's OCV curve, in
 // Ah, and its deviation. A load that stops at a cut-off voltage gets less.
 //

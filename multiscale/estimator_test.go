@@ -332,3 +332,15 @@ func TestEstimatorFrozenSnapshots(t *testing.T) {
 		wantCapacity(t, e, 1.6, 0.01)
 	}
 }
+
+func TestEstimatorTellsItsSOCAfterARestart(t *testing.T) {
+	cell := succeed(ecm.Builtin("satellite-nca"))
+	first, second := succeed(multiscale.NewEstimator(cell, multiscale.EstimatorConfig{})), succeed(multiscale.NewEstimator(cell, multiscale.EstimatorConfig{}))
+	want := succeed(first.Update(battery.Sample{Voltage: 3.8}))
+	if err := second.UnmarshalBinary(succeed(first.MarshalBinary())); err != nil {
+		t.Fatal(err)
+	}
+	if soc, std := second.SOC(); math.Abs(soc-want.SOC)+math.Abs(std-want.SOCStd) > 1e-12 {
+		t.Errorf("SOC %g ± %g, want %+v", soc, std, want)
+	}
+}

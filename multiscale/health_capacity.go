@@ -27,12 +27,20 @@ const healthConfounded = 0.025
 // maxHealthReach bounds how far from the data an age may be, in s. It is about 3000 years.
 const maxHealthReach = 1e11
 
+// maxHealthPast bounds how far before them. It is 30 years, so that an age
+// counted from the log's start is refused for a log in Unix time.
+const maxHealthPast = 30 * 365 * 86400
+
 func (h *Health) at(age float64) (*operando.Moment, error) {
 	if h.life == nil {
 		return nil, errNoDischarge
 	}
 	if !(math.Abs(age-h.life.End()) <= maxHealthReach) {
 		return nil, fmt.Errorf("multiscale: %w: the age %g s is not within %g s of the log", battery.ErrData, age, maxHealthReach)
+	}
+	if first := h.life.Segments()[0].Time; age < first-maxHealthPast {
+		return nil, fmt.Errorf("multiscale: %w: the age %.10g s is long before the first discharge, at %.10g s; ages are times on the log's own clock",
+			battery.ErrData, age, first)
 	}
 	moment, err := h.life.At(age)
 	if err != nil {

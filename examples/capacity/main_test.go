@@ -68,7 +68,7 @@ func TestLog(t *testing.T) {
 }
 
 func TestFailures(t *testing.T) {
-	clitest.Fail(t, run, "nested, dual or joint", "-filter", "triple")
+	clitest.Fail(t, run, "nested, dual, joint", "-filter", "triple")
 	clitest.Fail(t, run, "-capacity is 0", "-capacity", "0")
 	clitest.Fail(t, run, "Capacity is 1600", "-capacity", "1600")
 	clitest.Fail(t, run, "-soc-std needs -soc", "-soc-std", "0.1")

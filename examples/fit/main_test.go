@@ -28,7 +28,7 @@ func checkCell(t *testing.T, path string) {
 	in := battery.Input{Current: 2.5}
 	got, _ := cells[0].OCV(0.5, 0)
 	want, _ := cells[1].OCV(0.5, 0)
-	if ratio := cells[0].Circuit(0.5, in).Resistance / cells[1].Circuit(0.5, in).Resistance; math.Abs(got-want) > 0.003 || math.Abs(ratio-1) > 0.1 {
+	if ratio := cells[0].Circuit(0.5, in).Resistance / cells[1].Circuit(0.5, in).Resistance; math.Abs(got-want) > 2*cells[0].Parameters().ModelError.Offset || math.Abs(got-want) > 0.01 || math.Abs(ratio-1) > 0.1 {
 		t.Errorf("at half charge the OCV is %.4f V for %.4f, and R0 is %.2f times the true one", got, want, ratio)
 	}
 }

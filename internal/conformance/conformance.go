@@ -105,12 +105,13 @@ func refuseBadSamples(t *testing.T, e Estimator, good battery.Sample, started bo
 		{func(s *battery.Sample) { s.Current = 1e300 }, battery.ErrData, "current"},
 		{func(s *battery.Sample) { s.Time = math.NaN() }, battery.ErrData, "time"},
 		{func(s *battery.Sample) { s.Time -= 1e6 }, battery.ErrTimeOrder, "backwards"},
+		{func(s *battery.Sample) { s.Time += 1.7e12 }, battery.ErrUnit, "milliseconds"},
 		{func(s *battery.Sample) { s.Temperature = 25 }, battery.ErrUnit, "Celsius"},
 		{func(s *battery.Sample) { s.Temperature = math.NaN() }, battery.ErrData, "temperature"},
 		{func(s *battery.Sample) { s.Voltage *= 1000 }, battery.ErrUnit, "millivolts"},
 		{func(s *battery.Sample) { s.Voltage = math.Inf(1) }, battery.ErrData, "voltage"},
 	} {
-		if !started && errors.Is(c.kind, battery.ErrTimeOrder) {
+		if !started && (c.cause == "backwards" || c.cause == "milliseconds") {
 			continue
 		}
 		bad := good

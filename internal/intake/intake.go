@@ -16,6 +16,9 @@ const (
 	// DefaultTemperature stands until a sample brings a measured one.
 	DefaultTemperature = 298.15 // K
 
+	// MaxStep is about 300 years. One longer step would shut every later sample out.
+	MaxStep = 1e10 // s
+
 	maxCRate        = 200 // past any cell, and short of milliamperes taken for amperes at C/5
 	maxVoltageRatio = 3   // to the full cell's voltage; a lesser excess is an outlier, not an error
 )
@@ -36,7 +39,7 @@ func NewLimits(capacity, fullVoltage, maxGap float64) (Limits, error) {
 	if maxGap == 0 {
 		maxGap = DefaultMaxGap
 	}
-	return Limits{MaxGap: maxGap, MaxCurrent: maxCRate * capacity, MaxVoltage: maxVoltageRatio * fullVoltage}, nil
+	return Limits{MaxGap: min(maxGap, MaxStep), MaxCurrent: maxCRate * capacity, MaxVoltage: maxVoltageRatio * fullVoltage}, nil
 }
 
 // Clock remembers the last sample taken. Its zero value has seen none.
@@ -69,6 +72,9 @@ func (c Clock) Admit(s battery.Sample, limits *Limits) (Step, error) {
 	}
 	if step.Dt < 0 {
 		return Step{}, fmt.Errorf("at %.10g s: %w: the last sample was at %.10g s", s.Time, battery.ErrTimeOrder, c.Time)
+	}
+	if step.Dt > MaxStep {
+		return Step{}, fmt.Errorf("at %.10g s: %w: the time is centuries after the last sample's, %.10g s; is it in milliseconds?", s.Time, battery.ErrUnit, c.Time)
 	}
 	if step.Dt > limits.MaxGap {
 		step.Flags |= battery.Gap

@@ -262,7 +262,7 @@ func place(runs []*Run, resistance, scale float64) curve {
 		switch {
 		case r.Stated:
 			r.Start, r.fixed = stated[i], true
-		case r.startVoltage(resistance) > c.at(1)-fullMargin*scale && r.low > -0.03:
+		case r.startVoltage(resistance) > min(c.at(1)-fullMargin*scale, c.at(1-kneeMargin)) && r.low > -0.03:
 			r.Start, r.fixed = 1, true
 		}
 	}
@@ -272,6 +272,9 @@ func place(runs []*Run, resistance, scale float64) curve {
 // fullMargin, in voltage scales, is how far below the top of the OCV a cell
 // may rest after a full charge: less gets in when it is cold.
 const fullMargin = 3.5
+
+// kneeMargin is the same in SOC, for an OCV that ends in a steep knee.
+const kneeMargin = 0.005
 
 // highestRest returns the highest voltage at rest that does not follow a charge.
 func (r *Run) highestRest() float64 {

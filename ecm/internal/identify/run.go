@@ -53,8 +53,9 @@ const (
 	maxRows   = 3000  // fitted voltages in one run
 )
 
-// Split cuts a log where a long step under load hides an unknown charge. It
-// fills in missing temperatures, and drops runs in which no current flows.
+// Split cuts a log where a long step under load hides an unknown charge, and
+// between its long charges and discharges. It fills in missing temperatures,
+// and drops spikes and the runs in which no current flows.
 func Split(samples []battery.Sample, capacity, maxGap float64) []*Run {
 	samples = slices.Clone(samples)
 	temperature := intake.DefaultTemperature
@@ -67,16 +68,25 @@ func Split(samples []battery.Sample, capacity, maxGap float64) []*Run {
 		}
 		temperature = samples[i].Temperature
 	}
+	dropSpikes(samples, capacity)
 	var runs []*Run
+	turns := turningPoints(samples, capacity, maxGap)
 	for start, i := 0, 1; i <= len(samples); i++ {
-		if i < len(samples) && !isGap(samples[i-1], samples[i], capacity, maxGap) {
+		turning := len(turns) > 0 && turns[0] == i-1
+		gap := i == len(samples) || isGap(samples[i-1], samples[i], capacity, maxGap)
+		if !gap && !turning {
 			continue
 		}
 		run := &Run{Samples: samples[start:i]}
 		if run.compress(capacity) {
 			runs = append(runs, run)
 		}
-		start = i
+		if start = i; turning {
+			turns = turns[1:]
+		}
+		if !gap {
+			start-- // both runs have the sample at which the cell turns
+		}
 	}
 	return runs
 }
@@ -225,8 +235,13 @@ func (r *Run) stepResistances() []float64 {
 // WrongSign reports whether the voltage rises with discharge: at most steps
 // in current or, where there are none, over the run.
 func (r *Run) WrongSign() bool {
-	if ratios := r.stepResistances(); len(ratios) > 0 && (r.Kind != Slow || len(ratios) > 8) {
-		return median(ratios) < 0
+	ratios, lead := r.stepResistances(), 0.0
+	for _, ratio := range ratios {
+		lead -= math.Copysign(1, ratio)
+	}
+	// Noise on the current makes steps too, but no clear majority.
+	if count := float64(len(ratios)); lead*lead > 9*count || r.Kind != Slow && count > 0 && math.Abs(lead) == count {
+		return lead > 0
 	}
 	var sum float64
 	fitted := r.fitted()

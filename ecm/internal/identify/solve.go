@@ -105,7 +105,22 @@ func (s *solver) cost(parameters []float64, linearize bool) float64 {
 			addOuter(s.normal, s.right, []term{{p.index, 1}}, 1/square(p.std), p.mean-parameters[p.index])
 		}
 	}
-	return cost + s.fallCost(linearize)
+	return cost + s.fallCost(linearize) + s.overfullCost(parameters, linearize)
+}
+
+// overfullCost is a stiff penalty on a free start above the top of the OCV table, which is flat there.
+func (s *solver) overfullCost(parameters []float64, linearize bool) (cost float64) {
+	const stiffness = 1 / (1e-4 * 1e-4)
+	for i, r := range s.runs {
+		index := s.starts + 2*i
+		if excess := parameters[index] - s.fine.Knots[len(s.fine.Knots)-1]; excess > 0 && !r.fixed {
+			cost += stiffness * excess * excess / 2
+			if linearize {
+				addOuter(s.normal, s.right, []term{{index, 1}}, stiffness, -excess)
+			}
+		}
+	}
+	return cost
 }
 
 // fallCost is a stiff penalty wherever the OCV falls as SOC rises.

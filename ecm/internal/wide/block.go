@@ -24,6 +24,8 @@ type Block []Row
 const (
 	Time        = iota // s, of the last sample
 	Temperature        // K, the last measured
+	Current            // A, of the last sample
+	Unsteady           // A², the mean square of its changes
 	Capacity           // Ah
 	Status             // outliers in a row; negative in a lane that is not to be stepped
 	Head               // the number of rows before the means

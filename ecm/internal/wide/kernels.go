@@ -12,6 +12,9 @@ const (
 // enormous is short of where kalman gives a filter up.
 const enormous = 1e150
 
+// leastChange is that of package ecm.
+const leastChange = 1e-30
+
 func square(x float64) float64 { return x * x }
 
 // clamp gives low for NaN.
@@ -29,6 +32,8 @@ func admit(w *work, m *Constants, h *head) {
 		perAmpere := dt / (3600 * h[Capacity][i])
 		w.perAmpere[i] = perAmpere * pick(current < 0, m.Efficiency, 1)
 		w.throughput[i] = abs(current) * perAmpere
+		unsteady := h[Unsteady][i] + m.UnsteadyMemory*(square(current-h[Current][i])+leastChange-h[Unsteady][i])
+		w.unsteady[i], w.unseen[i] = unsteady, unsteady*dt*dt/(dt*dt+square(m.UnsteadyTime))
 	}
 }
 
@@ -121,7 +126,7 @@ func stepSOC(s *state, w *work, m *Constants, x, bias *Row) {
 		current := w.current[i] - bias[i]
 		w.unbiased[i], w.polarization[i], w.pairResistance[i] = current, 0, 0
 		s.mean[i] = clamp(x[i]-w.perAmpere[i]*current, m.LowSOC, m.HighSOC)
-		s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]
+		s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]+m.UnsteadyCharge*w.unseen[i]*square(w.perAmpere[i])
 	}
 }
 
@@ -222,7 +227,8 @@ func output(w *work, m *Constants, s *[errorStates]state) {
 		w.predicted[i] = w.predicted[i] - factor*drop - w.polarization[i] + s[offset].mean[i]
 		s[resistance].slope[i], s[currentBias].slope[i] = -drop, factor*r0
 		samples := m.NoiseTime / greater(w.dt[i], 1e-3)
-		w.noise[i] = greater(1, samples)*(square(m.Noise)+square(m.LoadNoise*r0*w.current[i])) + samples*w.knee[i]
+		w.noise[i] = greater(1, samples)*(square(m.Noise)+square(m.LoadNoise*r0*w.current[i])) + samples*w.knee[i] +
+			m.UnsteadyVoltage*w.unseen[i]*square(r0)
 	}
 }
 
@@ -342,6 +348,7 @@ func commit(h *head, means, variances []Row, w *work, states []state) {
 		ok := w.ok[i] != 0
 		h[Time][i] = pick(ok, w.time[i], h[Time][i])
 		h[Temperature][i] = pick(ok, w.temperature[i], h[Temperature][i])
+		h[Current][i], h[Unsteady][i] = pick(ok, w.current[i], h[Current][i]), pick(ok, w.unsteady[i], h[Unsteady][i])
 		h[Status][i] = pick(ok, w.run[i], h[Status][i])
 		for k := range states {
 			means[k][i] = pick(ok, states[k].mean[i], means[k][i])

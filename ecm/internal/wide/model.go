@@ -30,6 +30,9 @@ type Constants struct {
 	FactorDoubt     float64 // a further share, per unit that the resistance factor is from 1
 	BiasTime        float64 // s
 
+	// What the current's changes between samples hide, as in package ecm.
+	UnsteadyTime, UnsteadyMemory, UnsteadyVoltage, UnsteadyCharge float64
+
 	KneeOffset      float64 // V, the error at which a knee of the OCV begins
 	KneePersistence float64 // in NoiseTimes
 	RestartOffset   float64 // V, the largest offset believed at rest

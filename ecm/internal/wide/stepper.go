@@ -12,6 +12,7 @@ type work struct {
 	ok                                  Row // 1 in the lanes that are being stepped, else 0
 
 	dt, perAmpere, throughput Row
+	unsteady, unseen          Row // the next Unsteady, and the part that this step may hide
 	unbiased                  Row // the current less its bias
 	polarization              Row // the sum of the pairs' voltages
 	pairResistance            Row // and of their resistances

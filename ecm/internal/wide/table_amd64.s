@@ -21,7 +21,7 @@ lanes:
 	VMOVUPD 768(R8)(CX*1), Y4
 	VBLENDVPD Y3, 256(R10)(CX*1), Y4, Y4
 	// ok := h[Status][i] >= 0 && dt >= 0 && dt <= m.MaxGap && abs(current) <= m.MaxCurrent && temperature >= minTemperature && temperature <= maxTemperature && !(voltage <= 0 || voltage > m.MaxVoltage)
-	VMOVUPD 768(R10)(CX*1), Y3
+	VMOVUPD 1280(R10)(CX*1), Y3
 	VCMPPD $29, constants<>+0(SB), Y3, Y3
 	VCMPPD $29, constants<>+0(SB), Y0, Y5
 	VANDPD Y5, Y3, Y3
@@ -48,20 +48,37 @@ lanes:
 	VMOVUPD Y0, 1280(R8)(CX*1)
 	VMOVUPD Y4, 768(R8)(CX*1)
 	// perAmpere := dt / (3600 * h[Capacity][i])
-	VMOVUPD 512(R10)(CX*1), Y2
+	VMOVUPD 1024(R10)(CX*1), Y2
 	VMULPD constants<>+192(SB), Y2, Y2
-	VDIVPD Y2, Y0, Y0
+	VDIVPD Y2, Y0, Y2
 	// w.perAmpere[i] = perAmpere * pick(current < 0, m.Efficiency, 1)
-	VCMPPD $17, constants<>+0(SB), Y1, Y2
-	VBROADCASTSD 40(R9), Y3
-	VMOVUPD constants<>+160(SB), Y4
-	VBLENDVPD Y2, Y3, Y4, Y4
-	VMULPD Y4, Y0, Y4
-	VMOVUPD Y4, 1536(R8)(CX*1)
+	VCMPPD $17, constants<>+0(SB), Y1, Y3
+	VBROADCASTSD 40(R9), Y4
+	VMOVUPD constants<>+160(SB), Y5
+	VBLENDVPD Y3, Y4, Y5, Y5
+	VMULPD Y5, Y2, Y5
+	VMOVUPD Y5, 1536(R8)(CX*1)
 	// w.throughput[i] = abs(current) * perAmpere
-	VANDPD constants<>+32(SB), Y1, Y1
+	VANDPD constants<>+32(SB), Y1, Y3
+	VMULPD Y2, Y3, Y3
+	VMOVUPD Y3, 1792(R8)(CX*1)
+	// unsteady := h[Unsteady][i] + m.UnsteadyMemory*(square(current-h[Current][i])+leastChange-h[Unsteady][i])
+	VBROADCASTSD 208(R9), Y2
+	VSUBPD 512(R10)(CX*1), Y1, Y1
+	VMULPD Y1, Y1, Y1
+	VADDPD constants<>+224(SB), Y1, Y1
+	VSUBPD 768(R10)(CX*1), Y1, Y1
+	VMOVUPD 768(R10)(CX*1), Y3
+	VFMADD231PD Y1, Y2, Y3
+	// w.unsteady[i], w.unseen[i] = unsteady, unsteady*dt*dt/(dt*dt+square(m.UnsteadyTime))
+	VMULPD Y0, Y3, Y1
 	VMULPD Y0, Y1, Y1
-	VMOVUPD Y1, 1792(R8)(CX*1)
+	VBROADCASTSD 200(R9), Y2
+	VMULPD Y2, Y2, Y2
+	VFMADD231PD Y0, Y0, Y2
+	VDIVPD Y2, Y1, Y1
+	VMOVUPD Y3, 2048(R8)(CX*1)
+	VMOVUPD Y1, 2304(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -94,13 +111,13 @@ pairs0_end:
 	// believed := offset[i] < 0 && soc[i] < m.DepletedSOC || abs(offset[i]) <= m.RestartOffset+polarization
 	VMOVUPD 0(R11)(CX*1), Y1
 	VCMPPD $17, constants<>+0(SB), Y1, Y1
-	VBROADCASTSD 224(R9), Y2
+	VBROADCASTSD 256(R9), Y2
 	VMOVUPD 0(R10)(CX*1), Y3
 	VCMPPD $17, Y2, Y3, Y3
 	VANDPD Y3, Y1, Y1
 	VMOVUPD 0(R11)(CX*1), Y2
 	VANDPD constants<>+32(SB), Y2, Y2
-	VBROADCASTSD 216(R9), Y3
+	VBROADCASTSD 248(R9), Y3
 	VADDPD Y0, Y3, Y3
 	VCMPPD $18, Y3, Y2, Y2
 	VORPD Y2, Y1, Y1
@@ -239,8 +256,8 @@ TEXT ·cornersAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// cold, low := w.alongTemperature.low[i], w.alongCurrent.low[i]
-	VMOVUPD 4096(R8)(CX*1), Y0
-	VMOVUPD 4864(R8)(CX*1), Y1
+	VMOVUPD 4608(R8)(CX*1), Y0
+	VMOVUPD 5376(R8)(CX*1), Y1
 	// warm, high := lesser(cold+1, temperatures.lastKnot), lesser(low+1, currents.lastKnot)
 	VADDPD constants<>+160(SB), Y0, Y2
 	VBROADCASTSD 24(R10), Y3
@@ -249,37 +266,37 @@ lanes:
 	VBROADCASTSD 24(R11), Y4
 	VMINPD Y4, Y3, Y3
 	// w.corner[0][i] = (low*m.temperatureKnots + cold) * m.socKnots
-	VBROADCASTSD 240(R9), Y4
+	VBROADCASTSD 272(R9), Y4
 	VMOVUPD Y0, Y5
 	VFMADD231PD Y4, Y1, Y5
-	VBROADCASTSD 232(R9), Y4
+	VBROADCASTSD 264(R9), Y4
 	VMULPD Y4, Y5, Y5
-	VMOVUPD Y5, 5632(R8)(CX*1)
+	VMOVUPD Y5, 6144(R8)(CX*1)
 	// w.corner[1][i] = (low*m.temperatureKnots + warm) * m.socKnots
-	VBROADCASTSD 240(R9), Y4
+	VBROADCASTSD 272(R9), Y4
 	VMOVUPD Y2, Y5
 	VFMADD231PD Y4, Y1, Y5
-	VBROADCASTSD 232(R9), Y1
+	VBROADCASTSD 264(R9), Y1
 	VMULPD Y1, Y5, Y5
-	VMOVUPD Y5, 5888(R8)(CX*1)
+	VMOVUPD Y5, 6400(R8)(CX*1)
 	// w.corner[2][i] = (high*m.temperatureKnots + cold) * m.socKnots
-	VBROADCASTSD 240(R9), Y1
+	VBROADCASTSD 272(R9), Y1
 	VFMADD231PD Y1, Y3, Y0
-	VBROADCASTSD 232(R9), Y1
+	VBROADCASTSD 264(R9), Y1
 	VMULPD Y1, Y0, Y0
-	VMOVUPD Y0, 6144(R8)(CX*1)
+	VMOVUPD Y0, 6656(R8)(CX*1)
 	// w.corner[3][i] = (high*m.temperatureKnots + warm) * m.socKnots
-	VBROADCASTSD 240(R9), Y0
+	VBROADCASTSD 272(R9), Y0
 	VFMADD231PD Y0, Y3, Y2
-	VBROADCASTSD 232(R9), Y0
+	VBROADCASTSD 264(R9), Y0
 	VMULPD Y0, Y2, Y2
-	VMOVUPD Y2, 6400(R8)(CX*1)
+	VMOVUPD Y2, 6912(R8)(CX*1)
 	// y := w.alongTemperature.distance[i] * w.alongTemperature.inverse[i]
-	VMOVUPD 4608(R8)(CX*1), Y0
-	VMULPD 4352(R8)(CX*1), Y0, Y0
+	VMOVUPD 5120(R8)(CX*1), Y0
+	VMULPD 4864(R8)(CX*1), Y0, Y0
 	// z := w.alongCurrent.distance[i] * w.alongCurrent.inverse[i]
-	VMOVUPD 5376(R8)(CX*1), Y1
-	VMULPD 5120(R8)(CX*1), Y1, Y1
+	VMOVUPD 5888(R8)(CX*1), Y1
+	VMULPD 5632(R8)(CX*1), Y1, Y1
 	// w.weight[0][i], w.weight[1][i], w.weight[2][i], w.weight[3][i] = (1-z)*(1-y), (1-z)*y, z*(1-y), z*y
 	VMOVUPD constants<>+160(SB), Y2
 	VSUBPD Y1, Y2, Y2
@@ -293,10 +310,10 @@ lanes:
 	VSUBPD Y0, Y4, Y4
 	VMULPD Y4, Y1, Y4
 	VMULPD Y0, Y1, Y1
-	VMOVUPD Y2, 6656(R8)(CX*1)
-	VMOVUPD Y3, 6912(R8)(CX*1)
-	VMOVUPD Y4, 7168(R8)(CX*1)
-	VMOVUPD Y1, 7424(R8)(CX*1)
+	VMOVUPD Y2, 7168(R8)(CX*1)
+	VMOVUPD Y3, 7424(R8)(CX*1)
+	VMOVUPD Y4, 7680(R8)(CX*1)
+	VMOVUPD Y1, 7936(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -308,9 +325,9 @@ TEXT ·blendAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// knot := w.alongSOC.low[i]
-	VMOVUPD 3328(R8)(CX*1), Y0
+	VMOVUPD 3840(R8)(CX*1), Y0
 	// a, b, c, d := fetch(table, w.corner[0][i]+knot)
-	VADDPD 5632(R8)(CX*1), Y0, Y1
+	VADDPD 6144(R8)(CX*1), Y0, Y1
 	VCVTTPD2DQY Y1, X1
 	VPSLLD $5, X1, X1
 	VMOVQ X1, BX
@@ -333,14 +350,14 @@ lanes:
 	VUNPCKLPD Y4, Y2, Y5
 	VUNPCKHPD Y4, Y2, Y2
 	// weight := w.weight[0][i]
-	VMOVUPD 6656(R8)(CX*1), Y4
+	VMOVUPD 7168(R8)(CX*1), Y4
 	// a, b, c, d = weight*a, weight*b, weight*c, weight*d
 	VMULPD Y3, Y4, Y3
 	VMULPD Y1, Y4, Y1
 	VMULPD Y5, Y4, Y5
 	VMULPD Y2, Y4, Y4
 	// e, f, g, h := fetch(table, w.corner[1][i]+knot)
-	VADDPD 5888(R8)(CX*1), Y0, Y2
+	VADDPD 6400(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -363,14 +380,14 @@ lanes:
 	VUNPCKLPD Y8, Y6, Y9
 	VUNPCKHPD Y8, Y6, Y6
 	// weight = w.weight[1][i]
-	VMOVUPD 6912(R8)(CX*1), Y8
+	VMOVUPD 7424(R8)(CX*1), Y8
 	// a, b, c, d = a+weight*e, b+weight*f, c+weight*g, d+weight*h
 	VFMADD231PD Y7, Y8, Y3
 	VFMADD231PD Y2, Y8, Y1
 	VFMADD231PD Y9, Y8, Y5
 	VFMADD231PD Y6, Y8, Y4
 	// e, f, g, h = fetch(table, w.corner[2][i]+knot)
-	VADDPD 6144(R8)(CX*1), Y0, Y2
+	VADDPD 6656(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -393,14 +410,14 @@ lanes:
 	VUNPCKLPD Y8, Y6, Y9
 	VUNPCKHPD Y8, Y6, Y6
 	// weight = w.weight[2][i]
-	VMOVUPD 7168(R8)(CX*1), Y8
+	VMOVUPD 7680(R8)(CX*1), Y8
 	// a, b, c, d = a+weight*e, b+weight*f, c+weight*g, d+weight*h
 	VFMADD231PD Y7, Y8, Y3
 	VFMADD231PD Y2, Y8, Y1
 	VFMADD231PD Y9, Y8, Y5
 	VFMADD231PD Y6, Y8, Y4
 	// e, f, g, h = fetch(table, w.corner[3][i]+knot)
-	VADDPD 6400(R8)(CX*1), Y0, Y0
+	VADDPD 6912(R8)(CX*1), Y0, Y0
 	VCVTTPD2DQY Y0, X0
 	VPSLLD $5, X0, X0
 	VMOVQ X0, BX
@@ -423,16 +440,16 @@ lanes:
 	VUNPCKLPD Y7, Y2, Y8
 	VUNPCKHPD Y7, Y2, Y2
 	// weight = w.weight[3][i]
-	VMOVUPD 7424(R8)(CX*1), Y7
+	VMOVUPD 7936(R8)(CX*1), Y7
 	// w.blended[0][i], w.blended[1][i], w.blended[2][i], w.blended[3][i] = a+weight*e, b+weight*f, c+weight*g, d+weight*h
 	VFMADD231PD Y6, Y7, Y3
 	VFMADD231PD Y0, Y7, Y1
 	VFMADD231PD Y8, Y7, Y5
 	VFMADD231PD Y2, Y7, Y4
-	VMOVUPD Y3, 7680(R8)(CX*1)
-	VMOVUPD Y1, 7936(R8)(CX*1)
-	VMOVUPD Y5, 8192(R8)(CX*1)
-	VMOVUPD Y4, 8448(R8)(CX*1)
+	VMOVUPD Y3, 8192(R8)(CX*1)
+	VMOVUPD Y1, 8448(R8)(CX*1)
+	VMOVUPD Y5, 8704(R8)(CX*1)
+	VMOVUPD Y4, 8960(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -447,8 +464,8 @@ TEXT ·evaluateAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// cold, knot := w.alongTemperature.low[i], w.alongSOC.low[i]
-	VMOVUPD 4096(R10)(CX*1), Y0
-	VMOVUPD 3328(R10)(CX*1), Y1
+	VMOVUPD 4608(R10)(CX*1), Y0
+	VMOVUPD 3840(R10)(CX*1), Y1
 	// c0, c1, c2, c3 := fetch(c.pieces, cold*c.socKnots+knot)
 	VBROADCASTSD 208(R11), Y2
 	VMOVUPD Y1, Y3
@@ -502,8 +519,8 @@ lanes:
 	VUNPCKLPD Y7, Y1, Y8
 	VUNPCKHPD Y7, Y1, Y1
 	// f := w.alongTemperature.distance[i] * w.alongTemperature.inverse[i]
-	VMOVUPD 4608(R10)(CX*1), Y7
-	VMULPD 4352(R10)(CX*1), Y7, Y7
+	VMOVUPD 5120(R10)(CX*1), Y7
+	VMULPD 4864(R10)(CX*1), Y7, Y7
 	// c0, c1, c2, c3 = c0+f*(w0-c0), c1+f*(w1-c1), c2+f*(w2-c2), c3+f*(w3-c3)
 	VSUBPD Y4, Y5, Y5
 	VFMADD231PD Y5, Y7, Y4
@@ -514,7 +531,7 @@ lanes:
 	VSUBPD Y3, Y1, Y1
 	VFMADD231PD Y1, Y7, Y3
 	// d := w.alongSOC.distance[i]
-	VMOVUPD 3584(R10)(CX*1), Y0
+	VMOVUPD 4096(R10)(CX*1), Y0
 	// within := greater(d, 0)
 	VMAXPD constants<>+0(SB), Y0, Y1
 	// value[i] = c0 + d*(c1+within*(c2+d*c3))
@@ -525,8 +542,8 @@ lanes:
 	VFMADD231PD Y7, Y0, Y4
 	VMOVUPD Y4, 0(R8)(CX*1)
 	// slope[i] = c1 + within*(2*c2+3*d*c3)
-	VMULPD constants<>+224(SB), Y6, Y6
-	VMULPD constants<>+256(SB), Y0, Y0
+	VMULPD constants<>+256(SB), Y6, Y6
+	VMULPD constants<>+288(SB), Y0, Y0
 	VFMADD231PD Y3, Y0, Y6
 	VFMADD231PD Y6, Y1, Y2
 	VMOVUPD Y2, 0(R9)(CX*1)
@@ -550,9 +567,9 @@ lanes:
 	// w.unbiased[i], w.polarization[i], w.pairResistance[i] = current, 0, 0
 	VMOVUPD constants<>+0(SB), Y1
 	VMOVUPD constants<>+0(SB), Y2
-	VMOVUPD Y0, 2048(R9)(CX*1)
-	VMOVUPD Y1, 2304(R9)(CX*1)
-	VMOVUPD Y2, 2560(R9)(CX*1)
+	VMOVUPD Y0, 2560(R9)(CX*1)
+	VMOVUPD Y1, 2816(R9)(CX*1)
+	VMOVUPD Y2, 3072(R9)(CX*1)
 	// s.mean[i] = clamp(x[i]-w.perAmpere[i]*current, m.LowSOC, m.HighSOC)
 	VMOVUPD 0(R11)(CX*1), Y1
 	VFNMADD231PD 1536(R9)(CX*1), Y0, Y1
@@ -561,11 +578,16 @@ lanes:
 	VMAXPD Y0, Y1, Y1
 	VMINPD Y2, Y1, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
-	// s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]
+	// s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]+m.UnsteadyCharge*w.unseen[i]*square(w.perAmpere[i])
 	VMOVUPD 1536(R9)(CX*1), Y0
 	VBROADCASTSD 144(R10), Y1
 	VMULPD Y1, Y1, Y1
 	VMULPD 1792(R9)(CX*1), Y1, Y1
+	VBROADCASTSD 224(R10), Y2
+	VMULPD 2304(R9)(CX*1), Y2, Y2
+	VMOVUPD 1536(R9)(CX*1), Y3
+	VMULPD 1536(R9)(CX*1), Y3, Y3
+	VFMADD231PD Y3, Y2, Y1
 	VMOVUPD Y0, 1024(R8)(CX*1)
 	VMOVUPD Y1, 1280(R8)(CX*1)
 	ADDQ $32, CX
@@ -583,42 +605,42 @@ TEXT ·stepPairAVX2(SB), NOSPLIT, $0-40
 	XORL CX, CX
 lanes:
 	// f := w.alongSOC.distance[i] * w.alongSOC.inverse[i]
-	VMOVUPD 3840(R9)(CX*1), Y0
-	VMULPD 3584(R9)(CX*1), Y0, Y0
+	VMOVUPD 4352(R9)(CX*1), Y0
+	VMULPD 4096(R9)(CX*1), Y0, Y0
 	// r, tau := w.blended[0][i]+f*w.blended[1][i], w.blended[2][i]+f*w.blended[3][i]
-	VMOVUPD 7680(R9)(CX*1), Y1
-	VFMADD231PD 7936(R9)(CX*1), Y0, Y1
-	VMOVUPD 8192(R9)(CX*1), Y2
-	VFMADD231PD 8448(R9)(CX*1), Y0, Y2
+	VMOVUPD 8192(R9)(CX*1), Y1
+	VFMADD231PD 8448(R9)(CX*1), Y0, Y1
+	VMOVUPD 8704(R9)(CX*1), Y2
+	VFMADD231PD 8960(R9)(CX*1), Y0, Y2
 	// a, current := exp(-w.dt[i]/tau), w.unbiased[i]
 	VMOVUPD 1280(R9)(CX*1), Y0
-	VXORPD constants<>+288(SB), Y0, Y0
+	VXORPD constants<>+320(SB), Y0, Y0
 	VDIVPD Y2, Y0, Y0
-	VMAXPD constants<>+320(SB), Y0, Y0
-	VMOVUPD constants<>+352(SB), Y2
-	VFMADD231PD constants<>+384(SB), Y0, Y2
-	VSUBPD constants<>+352(SB), Y2, Y3
-	VFNMADD231PD constants<>+416(SB), Y3, Y0
+	VMAXPD constants<>+352(SB), Y0, Y0
+	VMOVUPD constants<>+384(SB), Y2
+	VFMADD231PD constants<>+416(SB), Y0, Y2
+	VSUBPD constants<>+384(SB), Y2, Y3
 	VFNMADD231PD constants<>+448(SB), Y3, Y0
+	VFNMADD231PD constants<>+480(SB), Y3, Y0
 	VMULPD Y0, Y0, Y3
-	VMOVUPD constants<>+480(SB), Y4
-	VMOVUPD constants<>+512(SB), Y5
-	VFMADD213PD constants<>+544(SB), Y3, Y4
-	VFMADD213PD constants<>+576(SB), Y3, Y5
-	VFMADD213PD constants<>+608(SB), Y3, Y4
-	VFMADD213PD constants<>+640(SB), Y3, Y5
-	VFMADD213PD constants<>+672(SB), Y3, Y4
-	VFMADD213PD constants<>+704(SB), Y3, Y5
-	VFMADD213PD constants<>+736(SB), Y3, Y4
-	VFMADD213PD constants<>+768(SB), Y3, Y5
-	VFMADD213PD constants<>+800(SB), Y3, Y4
-	VFMADD213PD constants<>+832(SB), Y3, Y5
+	VMOVUPD constants<>+512(SB), Y4
+	VMOVUPD constants<>+544(SB), Y5
+	VFMADD213PD constants<>+576(SB), Y3, Y4
+	VFMADD213PD constants<>+608(SB), Y3, Y5
+	VFMADD213PD constants<>+640(SB), Y3, Y4
+	VFMADD213PD constants<>+672(SB), Y3, Y5
+	VFMADD213PD constants<>+704(SB), Y3, Y4
+	VFMADD213PD constants<>+736(SB), Y3, Y5
+	VFMADD213PD constants<>+768(SB), Y3, Y4
+	VFMADD213PD constants<>+800(SB), Y3, Y5
+	VFMADD213PD constants<>+832(SB), Y3, Y4
+	VFMADD213PD constants<>+864(SB), Y3, Y5
 	VFMADD213PD constants<>+160(SB), Y3, Y4
 	VFMADD213PD constants<>+160(SB), Y3, Y5
 	VFMADD231PD Y0, Y5, Y4
 	VPSLLQ $52, Y2, Y2
 	VPADDQ Y2, Y4, Y4
-	VMOVUPD 2048(R9)(CX*1), Y0
+	VMOVUPD 2560(R9)(CX*1), Y0
 	// gain := (1 - a) * r
 	VMOVUPD constants<>+160(SB), Y2
 	VSUBPD Y4, Y2, Y2
@@ -629,7 +651,7 @@ lanes:
 	VFMADD231PD Y0, Y5, Y3
 	// s.mean[i], s.bySelf[i], s.byFactor[i], s.byBias[i] = next, a, gain*current, -gain*factor[i]
 	VMULPD Y0, Y2, Y0
-	VXORPD constants<>+288(SB), Y2, Y2
+	VXORPD constants<>+320(SB), Y2, Y2
 	VMULPD 0(R12)(CX*1), Y2, Y2
 	VMOVUPD Y3, 0(R8)(CX*1)
 	VMOVUPD Y4, 512(R8)(CX*1)
@@ -645,11 +667,11 @@ lanes:
 	VMULPD Y2, Y0, Y0
 	VMOVUPD Y0, 1280(R8)(CX*1)
 	// w.polarization[i] += next
-	VADDPD 2304(R9)(CX*1), Y3, Y3
-	VMOVUPD Y3, 2304(R9)(CX*1)
+	VADDPD 2816(R9)(CX*1), Y3, Y3
+	VMOVUPD Y3, 2816(R9)(CX*1)
 	// w.pairResistance[i] += r
-	VADDPD 2560(R9)(CX*1), Y1, Y1
-	VMOVUPD Y1, 2560(R9)(CX*1)
+	VADDPD 3072(R9)(CX*1), Y1, Y1
+	VMOVUPD Y1, 3072(R9)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -661,11 +683,11 @@ TEXT ·readSeriesAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// knot, f := w.alongSOC.low[i], w.alongSOC.distance[i]*w.alongSOC.inverse[i]
-	VMOVUPD 3328(R8)(CX*1), Y0
-	VMOVUPD 3840(R8)(CX*1), Y1
-	VMULPD 3584(R8)(CX*1), Y1, Y1
+	VMOVUPD 3840(R8)(CX*1), Y0
+	VMOVUPD 4352(R8)(CX*1), Y1
+	VMULPD 4096(R8)(CX*1), Y1, Y1
 	// r, rise, _, _ := fetch(table, w.corner[0][i]+knot)
-	VADDPD 5632(R8)(CX*1), Y0, Y2
+	VADDPD 6144(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -683,9 +705,9 @@ lanes:
 	VUNPCKHPD Y3, Y2, Y2
 	// sum := w.weight[0][i] * (r + f*rise)
 	VFMADD231PD Y2, Y1, Y4
-	VMULPD 6656(R8)(CX*1), Y4, Y4
+	VMULPD 7168(R8)(CX*1), Y4, Y4
 	// r, rise, _, _ = fetch(table, w.corner[1][i]+knot)
-	VADDPD 5888(R8)(CX*1), Y0, Y2
+	VADDPD 6400(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -703,9 +725,9 @@ lanes:
 	VUNPCKHPD Y3, Y2, Y2
 	// sum += w.weight[1][i] * (r + f*rise)
 	VFMADD231PD Y2, Y1, Y5
-	VFMADD231PD 6912(R8)(CX*1), Y5, Y4
+	VFMADD231PD 7424(R8)(CX*1), Y5, Y4
 	// r, rise, _, _ = fetch(table, w.corner[2][i]+knot)
-	VADDPD 6144(R8)(CX*1), Y0, Y2
+	VADDPD 6656(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -723,9 +745,9 @@ lanes:
 	VUNPCKHPD Y3, Y2, Y2
 	// sum += w.weight[2][i] * (r + f*rise)
 	VFMADD231PD Y2, Y1, Y5
-	VFMADD231PD 7168(R8)(CX*1), Y5, Y4
+	VFMADD231PD 7680(R8)(CX*1), Y5, Y4
 	// r, rise, _, _ = fetch(table, w.corner[3][i]+knot)
-	VADDPD 6400(R8)(CX*1), Y0, Y0
+	VADDPD 6912(R8)(CX*1), Y0, Y0
 	VCVTTPD2DQY Y0, X0
 	VPSLLD $5, X0, X0
 	VMOVQ X0, BX
@@ -743,8 +765,8 @@ lanes:
 	VUNPCKHPD Y2, Y0, Y0
 	// w.r0[i] = sum + w.weight[3][i]*(r+f*rise)
 	VFMADD231PD Y0, Y1, Y3
-	VFMADD231PD 7424(R8)(CX*1), Y3, Y4
-	VMOVUPD Y4, 2816(R8)(CX*1)
+	VFMADD231PD 7936(R8)(CX*1), Y3, Y4
+	VMOVUPD Y4, 3328(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -761,28 +783,28 @@ TEXT ·stepHysteresisAVX2(SB), NOSPLIT, $0-40
 lanes:
 	// share := 4 * soc[i] * (1 - soc[i])
 	VMOVUPD 0(R12)(CX*1), Y0
-	VMULPD constants<>+864(SB), Y0, Y0
+	VMULPD constants<>+896(SB), Y0, Y0
 	VMOVUPD constants<>+160(SB), Y1
 	VSUBPD 0(R12)(CX*1), Y1, Y1
 	VMULPD Y1, Y0, Y0
 	// gain := 2 / (m.HysteresisWidth * greater(share, leastShare))
 	VBROADCASTSD 48(R10), Y1
-	VMAXPD constants<>+896(SB), Y0, Y2
+	VMAXPD constants<>+928(SB), Y0, Y2
 	VMULPD Y2, Y1, Y1
-	VMOVUPD constants<>+224(SB), Y2
+	VMOVUPD constants<>+256(SB), Y2
 	VDIVPD Y1, Y2, Y2
 	// gainSlope := pick(share > leastShare, gain*(8*soc[i]-4)/share, 0)
-	VCMPPD $30, constants<>+896(SB), Y0, Y1
+	VCMPPD $30, constants<>+928(SB), Y0, Y1
 	VMOVUPD 0(R12)(CX*1), Y3
-	VMULPD constants<>+928(SB), Y3, Y3
-	VSUBPD constants<>+864(SB), Y3, Y3
+	VMULPD constants<>+960(SB), Y3, Y3
+	VSUBPD constants<>+896(SB), Y3, Y3
 	VMULPD Y3, Y2, Y3
 	VDIVPD Y0, Y3, Y3
 	VANDPD Y3, Y1, Y1
 	// change := -w.perAmpere[i] * w.unbiased[i]
 	VMOVUPD 1536(R9)(CX*1), Y0
-	VXORPD constants<>+288(SB), Y0, Y0
-	VMULPD 2048(R9)(CX*1), Y0, Y0
+	VXORPD constants<>+320(SB), Y0, Y0
+	VMULPD 2560(R9)(CX*1), Y0, Y0
 	// next := x[i] + gain*change
 	VMOVUPD 0(R11)(CX*1), Y3
 	VFMADD231PD Y0, Y2, Y3
@@ -790,7 +812,7 @@ lanes:
 	VANDPD constants<>+32(SB), Y3, Y4
 	VCMPPD $18, constants<>+160(SB), Y4, Y4
 	// s.mean[i], s.bySelf[i] = clamp(next, -1, 1), pick(free, 1, 0)
-	VMAXPD constants<>+960(SB), Y3, Y3
+	VMAXPD constants<>+992(SB), Y3, Y3
 	VMINPD constants<>+160(SB), Y3, Y3
 	VANDPD constants<>+160(SB), Y4, Y5
 	VMOVUPD Y3, 0(R8)(CX*1)
@@ -800,16 +822,16 @@ lanes:
 	VANDPD Y1, Y4, Y1
 	VMULPD 1536(R9)(CX*1), Y2, Y2
 	VANDPD Y2, Y4, Y4
-	VMOVUPD Y1, 3072(R9)(CX*1)
+	VMOVUPD Y1, 3584(R9)(CX*1)
 	VMOVUPD Y4, 1024(R8)(CX*1)
 	// s.noise[i] = square(m.HysteresisDrift) * lesser(2, 2*w.throughput[i]/m.HysteresisWidth)
 	VBROADCASTSD 160(R10), Y0
 	VMULPD Y0, Y0, Y0
 	VMOVUPD 1792(R9)(CX*1), Y1
-	VMULPD constants<>+224(SB), Y1, Y1
+	VMULPD constants<>+256(SB), Y1, Y1
 	VBROADCASTSD 48(R10), Y2
 	VDIVPD Y2, Y1, Y1
-	VMOVUPD constants<>+224(SB), Y2
+	VMOVUPD constants<>+256(SB), Y2
 	VMINPD Y1, Y2, Y2
 	VMULPD Y2, Y0, Y0
 	VMOVUPD Y0, 1280(R8)(CX*1)
@@ -849,7 +871,7 @@ lanes:
 	VBROADCASTSD 104(R10), Y2
 	VMULPD Y2, Y2, Y2
 	VMOVUPD 256(R9)(CX*1), Y3
-	VMULPD 2560(R9)(CX*1), Y3, Y3
+	VMULPD 3072(R9)(CX*1), Y3, Y3
 	VMULPD Y3, Y3, Y3
 	VFMADD231PD Y3, Y1, Y2
 	VMULPD Y0, Y0, Y0
@@ -891,9 +913,9 @@ TEXT ·addHysteresisAVX2(SB), NOSPLIT, $0-32
 lanes:
 	// w.predicted[i] += s.slope[i] * s.mean[i]
 	VMOVUPD 0(R10)(CX*1), Y0
-	VMOVUPD 8960(R8)(CX*1), Y1
+	VMOVUPD 9472(R8)(CX*1), Y1
 	VFMADD231PD 1536(R10)(CX*1), Y0, Y1
-	VMOVUPD Y1, 8960(R8)(CX*1)
+	VMOVUPD Y1, 9472(R8)(CX*1)
 	// soc.slope[i] += gapSlope[i] * s.mean[i]
 	VMOVUPD 0(R10)(CX*1), Y0
 	VMOVUPD 1536(R9)(CX*1), Y1
@@ -926,19 +948,19 @@ lanes:
 	VMOVUPD 0(R12)(CX*1), Y1
 	VMULPD 0(R12)(CX*1), Y1, Y1
 	VMULPD Y0, Y1, Y1
-	VBROADCASTSD 200(R9), Y2
+	VBROADCASTSD 232(R9), Y2
 	VMULPD Y2, Y2, Y2
 	VSUBPD Y2, Y1, Y1
 	VMOVUPD constants<>+0(SB), Y2
 	VMAXPD Y1, Y2, Y2
 	// w.knee[i] = m.KneePersistence * square(sideways/greater(sideways, variance[i])) * excess
-	VBROADCASTSD 208(R9), Y1
+	VBROADCASTSD 240(R9), Y1
 	VMAXPD 0(R11)(CX*1), Y0, Y3
 	VDIVPD Y3, Y0, Y0
 	VMULPD Y0, Y0, Y0
 	VMULPD Y0, Y1, Y1
 	VMULPD Y2, Y1, Y1
-	VMOVUPD Y1, 9728(R8)(CX*1)
+	VMOVUPD Y1, 10240(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -952,27 +974,27 @@ TEXT ·outputAVX2(SB), NOSPLIT, $0-24
 	XORL CX, CX
 lanes:
 	// r0, factor := w.r0[i], s[resistance].mean[i]
-	VMOVUPD 2816(R8)(CX*1), Y0
+	VMOVUPD 3328(R8)(CX*1), Y0
 	VMOVUPD 2560(R10)(CX*1), Y1
 	// drop := r0 * w.unbiased[i]
-	VMULPD 2048(R8)(CX*1), Y0, Y2
+	VMULPD 2560(R8)(CX*1), Y0, Y2
 	// w.predicted[i] = w.predicted[i] - factor*drop - w.polarization[i] + s[offset].mean[i]
-	VMOVUPD 8960(R8)(CX*1), Y3
+	VMOVUPD 9472(R8)(CX*1), Y3
 	VFNMADD231PD Y2, Y1, Y3
-	VSUBPD 2304(R8)(CX*1), Y3, Y3
+	VSUBPD 2816(R8)(CX*1), Y3, Y3
 	VADDPD 0(R10)(CX*1), Y3, Y3
-	VMOVUPD Y3, 8960(R8)(CX*1)
+	VMOVUPD Y3, 9472(R8)(CX*1)
 	// s[resistance].slope[i], s[currentBias].slope[i] = -drop, factor*r0
-	VXORPD constants<>+288(SB), Y2, Y2
+	VXORPD constants<>+320(SB), Y2, Y2
 	VMULPD Y0, Y1, Y1
 	VMOVUPD Y2, 4096(R10)(CX*1)
 	VMOVUPD Y1, 6656(R10)(CX*1)
 	// samples := m.NoiseTime / greater(w.dt[i], 1e-3)
 	VBROADCASTSD 96(R9), Y1
 	VMOVUPD 1280(R8)(CX*1), Y2
-	VMAXPD constants<>+992(SB), Y2, Y2
+	VMAXPD constants<>+1024(SB), Y2, Y2
 	VDIVPD Y2, Y1, Y1
-	// w.noise[i] = greater(1, samples)*(square(m.Noise)+square(m.LoadNoise*r0*w.current[i])) + samples*w.knee[i]
+	// w.noise[i] = greater(1, samples)*(square(m.Noise)+square(m.LoadNoise*r0*w.current[i])) + samples*w.knee[i] + m.UnsteadyVoltage*w.unseen[i]*square(r0)
 	VMOVUPD constants<>+160(SB), Y2
 	VMAXPD Y1, Y2, Y2
 	VBROADCASTSD 80(R9), Y3
@@ -983,8 +1005,12 @@ lanes:
 	VMULPD Y4, Y4, Y4
 	VADDPD Y4, Y3, Y3
 	VMULPD Y3, Y2, Y2
-	VFMADD231PD 9728(R8)(CX*1), Y1, Y2
-	VMOVUPD Y2, 9216(R8)(CX*1)
+	VFMADD231PD 10240(R8)(CX*1), Y1, Y2
+	VBROADCASTSD 216(R9), Y1
+	VMULPD 2304(R8)(CX*1), Y1, Y1
+	VMULPD Y0, Y0, Y0
+	VFMADD231PD Y0, Y1, Y2
+	VMOVUPD Y2, 9728(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -1178,7 +1204,7 @@ lanes:
 	VFMADD231PD 768(R9)(CX*1), Y1, Y0
 	VMOVUPD 0(R14)(CX*1), Y1
 	VFMADD231PD 1024(R9)(CX*1), Y1, Y0
-	VMULPD 3072(R11)(CX*1), Y0, Y0
+	VMULPD 3584(R11)(CX*1), Y0, Y0
 	// entry[i] += term
 	VADDPD 0(R8)(CX*1), Y0, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
@@ -1205,13 +1231,13 @@ TEXT ·coupleSelfAVX2(SB), NOSPLIT, $0-40
 	XORL CX, CX
 lanes:
 	// g := w.bySOC[i]
-	VMOVUPD 3072(R9)(CX*1), Y0
+	VMOVUPD 3584(R9)(CX*1), Y0
 	// term := g * (2*(h.bySelf[i]*withSOC[i]+h.byBias[i]*biasWithSOC[i]) + g*socVariance[i])
 	VMOVUPD 0(R10)(CX*1), Y1
 	VMULPD 512(R8)(CX*1), Y1, Y1
 	VMOVUPD 0(R12)(CX*1), Y2
 	VFMADD231PD 1024(R8)(CX*1), Y2, Y1
-	VMULPD constants<>+224(SB), Y1, Y1
+	VMULPD constants<>+256(SB), Y1, Y1
 	VFMADD231PD 0(R11)(CX*1), Y0, Y1
 	VMULPD Y1, Y0, Y0
 	// h.variance[i] += term
@@ -1234,7 +1260,7 @@ TEXT ·weighAVX2(SB), NOSPLIT, $0-48
 	XORL CX, CX
 lanes:
 	// s := w.noise[i]
-	VMOVUPD 9216(R8)(CX*1), Y0
+	VMOVUPD 9728(R8)(CX*1), Y0
 	MOVQ states_base+24(FP), AX
 	MOVQ states_len+32(FP), DI
 	TESTQ DI, DI
@@ -1254,12 +1280,12 @@ states0_end:
 	VCMPPD $30, constants<>+0(SB), Y1, Y1
 	// residual := pick(measured, w.voltage[i]-w.predicted[i], 0)
 	VMOVUPD 512(R8)(CX*1), Y2
-	VSUBPD 8960(R8)(CX*1), Y2, Y2
+	VSUBPD 9472(R8)(CX*1), Y2, Y2
 	VANDPD Y2, Y1, Y2
 	// inverse, run := 1/s, h[Status][i]
 	VMOVUPD constants<>+160(SB), Y3
 	VDIVPD Y0, Y3, Y3
-	VMOVUPD 768(R10)(CX*1), Y4
+	VMOVUPD 1280(R10)(CX*1), Y4
 	// outside := residual*residual*inverse > square(m.Gate)
 	VMULPD Y2, Y2, Y5
 	VMULPD Y3, Y5, Y5
@@ -1276,28 +1302,28 @@ states0_end:
 	VMINPD Y8, Y7, Y7
 	VANDPD Y7, Y5, Y5
 	VBLENDVPD Y1, Y5, Y4, Y4
-	VMOVUPD Y4, 10240(R8)(CX*1)
+	VMOVUPD Y4, 10752(R8)(CX*1)
 	// w.flags[i] = pick(measured, pick(gated, outlier, 0), noVoltage)
-	VANDPD constants<>+864(SB), Y6, Y4
-	VMOVUPD constants<>+224(SB), Y5
+	VANDPD constants<>+896(SB), Y6, Y4
+	VMOVUPD constants<>+256(SB), Y5
 	VBLENDVPD Y1, Y4, Y5, Y5
-	VMOVUPD Y5, 10496(R8)(CX*1)
+	VMOVUPD Y5, 11008(R8)(CX*1)
 	// inverse = pick(measured && !gated, inverse, 0)
 	VXORPD constants<>+128(SB), Y6, Y6
 	VANDPD Y6, Y1, Y1
 	VANDPD Y3, Y1, Y1
 	// w.residual[i], w.inverse[i] = residual, inverse
-	VMOVUPD Y2, 9472(R8)(CX*1)
-	VMOVUPD Y1, 9984(R8)(CX*1)
+	VMOVUPD Y2, 9984(R8)(CX*1)
+	VMOVUPD Y1, 10496(R8)(CX*1)
 	// ok, size := w.ok[i] != 0 && s >= w.noise[i] && w.noise[i] > 0, s+abs(w.predicted[i])
 	VMOVUPD 1024(R8)(CX*1), Y3
 	VCMPPD $4, constants<>+0(SB), Y3, Y3
-	VCMPPD $29, 9216(R8)(CX*1), Y0, Y4
+	VCMPPD $29, 9728(R8)(CX*1), Y0, Y4
 	VANDPD Y4, Y3, Y3
-	VMOVUPD 9216(R8)(CX*1), Y4
+	VMOVUPD 9728(R8)(CX*1), Y4
 	VCMPPD $30, constants<>+0(SB), Y4, Y4
 	VANDPD Y4, Y3, Y3
-	VMOVUPD 8960(R8)(CX*1), Y4
+	VMOVUPD 9472(R8)(CX*1), Y4
 	VANDPD constants<>+32(SB), Y4, Y4
 	VADDPD Y4, Y0, Y0
 	MOVQ states_base+24(FP), AX
@@ -1328,7 +1354,7 @@ states1:
 	JNZ states1
 states1_end:
 	// w.ok[i] = pick(ok && size < enormous, 1, 0)
-	VCMPPD $17, constants<>+1024(SB), Y0, Y0
+	VCMPPD $17, constants<>+1056(SB), Y0, Y0
 	VANDPD Y0, Y3, Y3
 	VANDPD constants<>+160(SB), Y3, Y3
 	VMOVUPD Y3, 1024(R8)(CX*1)
@@ -1354,10 +1380,17 @@ lanes:
 	VMOVUPD 256(R8)(CX*1), Y1
 	VBLENDVPD Y0, 768(R9)(CX*1), Y1, Y1
 	VMOVUPD Y1, 256(R8)(CX*1)
+	// h[Current][i], h[Unsteady][i] = pick(ok, w.current[i], h[Current][i]), pick(ok, w.unsteady[i], h[Unsteady][i])
+	VMOVUPD 512(R8)(CX*1), Y1
+	VBLENDVPD Y0, 256(R9)(CX*1), Y1, Y1
+	VMOVUPD 768(R8)(CX*1), Y2
+	VBLENDVPD Y0, 2048(R9)(CX*1), Y2, Y2
+	VMOVUPD Y1, 512(R8)(CX*1)
+	VMOVUPD Y2, 768(R8)(CX*1)
 	// h[Status][i] = pick(ok, w.run[i], h[Status][i])
-	VMOVUPD 768(R8)(CX*1), Y1
-	VBLENDVPD Y0, 10240(R9)(CX*1), Y1, Y1
-	VMOVUPD Y1, 768(R8)(CX*1)
+	VMOVUPD 1280(R8)(CX*1), Y1
+	VBLENDVPD Y0, 10752(R9)(CX*1), Y1, Y1
+	VMOVUPD Y1, 1280(R8)(CX*1)
 	MOVQ means_base+8(FP), AX
 	MOVQ states_base+64(FP), BX
 	MOVQ variances_base+32(FP), DX
@@ -1393,7 +1426,7 @@ lanes:
 	// ok, gain := w.ok[i] != 0, s.c[i]*w.inverse[i]
 	VMOVUPD 1024(R8)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
-	VMOVUPD 9984(R8)(CX*1), Y1
+	VMOVUPD 10496(R8)(CX*1), Y1
 	VMULPD 2304(R9)(CX*1), Y1, Y1
 	MOVQ covariances_base+0(FP), AX
 	MOVQ predicted_base+64(FP), BX
@@ -1440,11 +1473,11 @@ lanes:
 	VMOVUPD 1024(R8)(CX*1), Y1
 	VCMPPD $4, constants<>+0(SB), Y1, Y1
 	VANDPD constants<>+32(SB), Y0, Y3
-	VCMPPD $17, constants<>+1024(SB), Y3, Y3
+	VCMPPD $17, constants<>+1056(SB), Y3, Y3
 	VANDPD Y3, Y1, Y1
 	VANDPD Y0, Y1, Y1
-	VMOVUPD Y1, 10752(R8)(CX*1)
-	VMOVUPD Y2, 11008(R8)(CX*1)
+	VMOVUPD Y1, 11264(R8)(CX*1)
+	VMOVUPD Y2, 11520(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -1458,11 +1491,11 @@ TEXT ·projectAVX2(SB), NOSPLIT, $0-24
 	XORL CX, CX
 lanes:
 	// x[i] = pick(w.move[i] != 0, x[i]+w.move[i]*covariance[i], x[i])
-	VMOVUPD 10752(R9)(CX*1), Y0
+	VMOVUPD 11264(R9)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
 	VMOVUPD 0(R10)(CX*1), Y1
 	VMOVUPD 0(R8)(CX*1), Y2
-	VFMADD231PD 10752(R9)(CX*1), Y1, Y2
+	VFMADD231PD 11264(R9)(CX*1), Y1, Y2
 	VMOVUPD 0(R8)(CX*1), Y1
 	VBLENDVPD Y0, Y2, Y1, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
@@ -1478,10 +1511,10 @@ TEXT ·landAVX2(SB), NOSPLIT, $0-16
 	XORL CX, CX
 lanes:
 	// x[i] = pick(w.move[i] != 0, w.target[i], x[i])
-	VMOVUPD 10752(R9)(CX*1), Y0
+	VMOVUPD 11264(R9)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
 	VMOVUPD 0(R8)(CX*1), Y1
-	VBLENDVPD Y0, 11008(R9)(CX*1), Y1, Y1
+	VBLENDVPD Y0, 11520(R9)(CX*1), Y1, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
@@ -1534,8 +1567,8 @@ lanes:
 	VMULPD Y2, Y2, Y2
 	VADDPD Y2, Y1, Y1
 	VSQRTPD Y1, Y1
-	VMOVUPD Y0, 11264(R8)(CX*1)
-	VMOVUPD Y1, 11520(R8)(CX*1)
+	VMOVUPD Y0, 11776(R8)(CX*1)
+	VMOVUPD Y1, 12032(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -1553,30 +1586,31 @@ FOUR(96, 0x4085e00000000000) // 700
 FOUR(128, 0xffffffffffffffff) // NaN
 FOUR(160, 0x3ff0000000000000) // 1
 FOUR(192, 0x40ac200000000000) // 3600
-FOUR(224, 0x4000000000000000) // 2
-FOUR(256, 0x4008000000000000) // 3
-FOUR(288, 0x8000000000000000) // -0
-FOUR(320, 0xc085e00000000000) // -700
-FOUR(352, 0x4338000000000000) // 6.755399441055744e+15
-FOUR(384, 0x3ff71547652b82fe) // 1.4426950408889634
-FOUR(416, 0x3fe62e42fee00000) // 0.6931471803691238
-FOUR(448, 0x3dea39ef35793c76) // 1.9082149292705877e-10
-FOUR(480, 0x3e21eed8eff8d898) // 2.08767569878681e-09
-FOUR(512, 0x3de6124613a86d0a) // 1.6059043836821616e-10
-FOUR(544, 0x3e927e4fb7789f5d) // 2.7557319223985894e-07
-FOUR(576, 0x3e5ae64567f544e4) // 2.505210838544172e-08
-FOUR(608, 0x3efa01a01a01a01a) // 2.48015873015873e-05
-FOUR(640, 0x3ec71de3a556c734) // 2.7557319223985893e-06
-FOUR(672, 0x3f56c16c16c16c17) // 0.001388888888888889
-FOUR(704, 0x3f2a01a01a01a01a) // 0.0001984126984126984
-FOUR(736, 0x3fa5555555555555) // 0.041666666666666664
-FOUR(768, 0x3f81111111111111) // 0.008333333333333333
-FOUR(800, 0x3fe0000000000000) // 0.5
-FOUR(832, 0x3fc5555555555555) // 0.16666666666666666
-FOUR(864, 0x4010000000000000) // 4
-FOUR(896, 0x3f947ae147ae147b) // 0.02
-FOUR(928, 0x4020000000000000) // 8
-FOUR(960, 0xbff0000000000000) // -1
-FOUR(992, 0x3f50624dd2f1a9fc) // 0.001
-FOUR(1024, 0x5f138d352e5096af) // 1e+150
-GLOBL constants<>(SB), RODATA|NOPTR, $1056
+FOUR(224, 0x39b4484bfeebc2a0) // 1e-30
+FOUR(256, 0x4000000000000000) // 2
+FOUR(288, 0x4008000000000000) // 3
+FOUR(320, 0x8000000000000000) // -0
+FOUR(352, 0xc085e00000000000) // -700
+FOUR(384, 0x4338000000000000) // 6.755399441055744e+15
+FOUR(416, 0x3ff71547652b82fe) // 1.4426950408889634
+FOUR(448, 0x3fe62e42fee00000) // 0.6931471803691238
+FOUR(480, 0x3dea39ef35793c76) // 1.9082149292705877e-10
+FOUR(512, 0x3e21eed8eff8d898) // 2.08767569878681e-09
+FOUR(544, 0x3de6124613a86d0a) // 1.6059043836821616e-10
+FOUR(576, 0x3e927e4fb7789f5d) // 2.7557319223985894e-07
+FOUR(608, 0x3e5ae64567f544e4) // 2.505210838544172e-08
+FOUR(640, 0x3efa01a01a01a01a) // 2.48015873015873e-05
+FOUR(672, 0x3ec71de3a556c734) // 2.7557319223985893e-06
+FOUR(704, 0x3f56c16c16c16c17) // 0.001388888888888889
+FOUR(736, 0x3f2a01a01a01a01a) // 0.0001984126984126984
+FOUR(768, 0x3fa5555555555555) // 0.041666666666666664
+FOUR(800, 0x3f81111111111111) // 0.008333333333333333
+FOUR(832, 0x3fe0000000000000) // 0.5
+FOUR(864, 0x3fc5555555555555) // 0.16666666666666666
+FOUR(896, 0x4010000000000000) // 4
+FOUR(928, 0x3f947ae147ae147b) // 0.02
+FOUR(960, 0x4020000000000000) // 8
+FOUR(992, 0xbff0000000000000) // -1
+FOUR(1024, 0x3f50624dd2f1a9fc) // 0.001
+FOUR(1056, 0x5f138d352e5096af) // 1e+150
+GLOBL constants<>(SB), RODATA|NOPTR, $1088
