@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/battery/battery"
 )
 
@@ -53,7 +55,7 @@ func (o *outlook) shifted(i int, deviations float64) []float64 {
 type forecast struct {
 	*outlook
 	x, next    []float64
-	p, product []float64 // nil if no deviation is wanted
+	p          []float64 // nil if no deviation is wanted
 	stepSlopes []float64
 	slopes     []float64
 
@@ -66,7 +68,7 @@ func (o *outlook) forecast(withCovariance bool) *forecast {
 	n := len(o.mean)
 	f := &forecast{outlook: o, x: make([]float64, n), next: make([]float64, n)}
 	if withCovariance {
-		f.p, f.product, f.stepSlopes, f.slopes = make([]float64, n*n), make([]float64, n*n), make([]float64, n*n), make([]float64, n)
+		f.p, f.stepSlopes, f.slopes = make([]float64, n*n), make([]float64, n*n), make([]float64, n)
 	}
 	return f
 }
@@ -93,23 +95,11 @@ func (f *forecast) accept() (std float64) {
 	if f.p == nil {
 		return 0
 	}
-	// P = F P F' + Q, over the few entries of F that are not 0.
-	n := len(f.x)
-	for range 2 {
-		clear(f.product)
-		for at, slope := range f.stepSlopes {
-			if i, k := at/n, at%n; slope != 0 {
-				for j, p := range f.p[k*n:][:n] {
-					f.product[j*n+i] += slope * p
-				}
-			}
-		}
-		f.p, f.product = f.product, f.p
-	}
+	f.model.carry(f.p, f.stepSlopes)
 	f.model.AddProcessNoise(f.p, f.next, f.in, f.dt)
 	variance := f.model.voltageVariance()
-	for at, p := range f.p {
-		variance += f.slopes[at/n] * p * f.slopes[at%n]
+	for i, slope := range f.slopes {
+		variance += slope * floats.Dot(f.p[i*len(f.x):][:len(f.x)], f.slopes)
 	}
 	return math.Sqrt(variance)
 }

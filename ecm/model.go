@@ -70,11 +70,14 @@ type Model struct {
 	circuitSOC, decayDt float64
 	values, slopes      []float64
 	decay               []float64 // exp(-dt/tau) of each pair
+
+	jacobian []float64 // scratch
 }
 
 var (
 	_ kalman.Model[battery.Input]             = (*Model)(nil)
 	_ kalman.StepLinearizer[battery.Input]    = (*Model)(nil)
+	_ kalman.CovarianceStepper[battery.Input] = (*Model)(nil)
 	_ kalman.OutputLinearizer[battery.Input]  = (*Model)(nil)
 	_ kalman.ProcessNoiser[battery.Input]     = (*Model)(nil)
 	_ kalman.MeasurementNoiser[battery.Input] = (*Model)(nil)
@@ -108,7 +111,7 @@ func NewModel(cell *Cell, config ModelConfig) (*Model, error) {
 	l.Trailing = m.states
 	l.Capacity, l.Resistance = add(config.Capacity), add(config.Resistance)
 	l.CurrentBias, l.VoltageBias = add(config.CurrentBias), add(config.VoltageBias)
-	m.noiseFactor = max(1, m.noise.NoiseTime)
+	m.noiseFactor, m.jacobian = max(1, m.noise.NoiseTime), make([]float64, m.states*m.states)
 	return m, nil
 }
 
