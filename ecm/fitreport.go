@@ -31,7 +31,7 @@ func (k LogKind) String() string { return logKindNames.String(k) }
 
 // FitReport tells how well a fit went.
 type FitReport struct {
-	// Logs has an entry for each log, in the order given, or several where gaps cut it.
+	// Logs has an entry for each log, in the order given, or several where it was cut.
 	Logs []LogFit
 	// Warnings tell of assumptions, and of ranges that no data cover. Show them to the user.
 	Warnings []string
