@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"runtime"
 	"sync"
+	"sync/atomic"
 
 	"github.com/battery/battery/ecm/internal/wide"
 	"github.com/battery/battery/internal/lookup"
@@ -44,6 +45,7 @@ type Bank struct {
 	workers []*bankWorker
 	job     bankJob
 	helpers sync.WaitGroup
+	busy    atomic.Int32 // helpers that have not finished
 }
 
 // NewBank returns an empty bank for cells of the given type.

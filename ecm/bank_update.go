@@ -68,17 +68,7 @@ func (b *Bank) Update(estimates []battery.Estimate, cells []int, samples []batte
 		w.next.Store(int64(len(b.blocks) * i / len(workers)))
 		w.end = len(b.blocks) * (i + 1) / len(workers)
 	}
-	if len(workers) == 1 {
-		workers[0].work()
-	} else {
-		// The caller only waits: a goroutine that it started while it went on
-		// working would be slow to reach another thread.
-		b.helpers.Add(len(workers))
-		for _, w := range workers {
-			go w.help()
-		}
-		b.helpers.Wait()
-	}
+	b.runJob()
 	b.job = bankJob{}
 
 	var refused []RefusedSample
@@ -101,6 +91,27 @@ const (
 	// lies beats copying their cells to the stage.
 	leastRun = wide.Lanes / 3
 )
+
+// runJob has the caller work too, and stay on its core, whose cache holds its share.
+func (b *Bank) runJob() {
+	helpers := b.job.workers[1:]
+	b.helpers.Add(len(helpers))
+	b.busy.Store(int32(len(helpers)))
+	for _, w := range helpers {
+		go w.help()
+	}
+	if len(helpers) > 0 {
+		go func() {}() // the scheduler keeps the newest goroutine for this thread, which is busy
+	}
+	b.job.workers[0].work()
+	for spin := 0; spin < mostSpins && b.busy.Load() > 0; spin++ {
+		// A caller that slept would wake on a helper's core.
+	}
+	b.helpers.Wait()
+}
+
+// mostSpins lasts some tens of microseconds, in which a running helper ends its claim.
+const mostSpins = 50_000
 
 // hire returns so many workers, and at least one.
 func (b *Bank) hire(count int) ([]*bankWorker, error) {
@@ -156,8 +167,9 @@ func (l *laneSamples) clearFrom(lane int) {
 func newBankWorker(b *Bank, number int, alone *standIn) *bankWorker {
 	w := &bankWorker{bank: b, number: number, stepper: wide.NewStepper(b.model), alone: alone, stage: b.newBlock()}
 	w.help = func() {
-		defer b.helpers.Done()
 		w.work()
+		b.busy.Add(-1)
+		b.helpers.Done()
 	}
 	return w
 }

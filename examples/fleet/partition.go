@@ -53,7 +53,7 @@ func newPartition(cell *ecm.Cell, number int, s settings) (*partition, error) {
 	}
 	// A cell's snapshot is its name, a mean and half a covariance, and a few numbers more.
 	states := len(cell.Parameters().Pairs) + 5
-	room := s.MaxPayload / (maxName + 4*states*(states+3) + 48)
+	room := s.MaxPayload / (maxName + 4*states*(states+3) + 64)
 	return &partition{
 		cell: cell, number: number, partitions: s.Partitions, maxCells: room * 7 / 8, maxSeeking: room / 8 / mixtureCells,
 		bank: bank, index: map[string]int{}, seeking: map[string]*ecm.Estimator{},

@@ -67,7 +67,8 @@ type Stepper struct {
 	states      []state
 	covariances []Row // predicted, above the diagonal
 	bounds      []bound
-	ahead       Block // what is left to prefetch
+	ahead       Block     // what is left to prefetch
+	_           [128]byte // keeps that off the cache lines of another goroutine's stepper
 }
 
 // NewStepper returns a stepper with the fastest kernels that the processor runs.
