@@ -39,6 +39,7 @@ type Bank struct {
 	alone  *standIn
 
 	blocks []wide.Block
+	slab   []wide.Row // memory for the next blocks
 	length int
 	filled int // no index below it is vacant
 
@@ -217,11 +218,21 @@ func (b *Bank) withRoom(blocks []wide.Block, index int) []wide.Block {
 	if index < len(blocks)*wide.Lanes {
 		return blocks
 	}
-	return append(blocks, b.newBlock())
+	// Blocks are cut from slabs, as the allocator would pad each by an eighth.
+	rows := wide.Rows(b.model.States())
+	if len(b.slab) == 0 {
+		b.slab = make([]wide.Row, rows*min(1+len(blocks), slabBlocks))
+	}
+	block := b.slab[:rows:rows]
+	b.slab = b.slab[rows:]
+	return append(blocks, vacant(block))
 }
 
-func (b *Bank) newBlock() wide.Block {
-	block := make(wide.Block, wide.Rows(b.model.States()))
+const slabBlocks = 32
+
+func (b *Bank) newBlock() wide.Block { return vacant(make(wide.Block, wide.Rows(b.model.States()))) }
+
+func vacant(block wide.Block) wide.Block {
 	for lane := range wide.Lanes {
 		block[wide.Status][lane] = statusVacant
 	}
