@@ -28,7 +28,7 @@ type BankCellConfig struct {
 
 // Bank tracks many cells of one type. Each behaves, to rounding, as an
 // [Estimator] with the method [EKF] would, but they are stored field by field
-// and stepped together in vector instructions, in about a tenth of the time.
+// and stepped together in vector instructions, in about a seventh of the time.
 //
 // A cell is known by its index, which it keeps until it is removed. A bank
 // belongs to one goroutine.
