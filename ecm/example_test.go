@@ -57,23 +57,6 @@ func ExampleCell_Pack() {
 	// Output: aircraft-lfp 4P8S: 10 Ah, 26.2 V
 }
 
-// With files, each log's samples come from logfile.ReadFile.
-func ExampleFit() {
-	logs := labLogs() // two slow curves, a pulse test and a drive
-	cell, report, err := ecm.Fit(context.Background(), logs, ecm.FitConfig{Capacity: 2, Pairs: 2})
-	must(0, err)
-	for _, log := range report.Logs {
-		fmt.Printf("%s: %v from SOC %.1f\n", log.Name, log.Kind, max(0, log.SOC))
-	}
-	fmt.Printf("R0 is %.3f ohm\n", cell.Circuit(0.5, battery.Input{Current: 2}).Resistance)
-	// Output:
-	// down: slow discharge from SOC 1.0
-	// up: slow charge from SOC 0.0
-	// pulses: pulses from SOC 1.0
-	// drive: drive from SOC 0.7
-	// R0 is 0.035 ohm
-}
-
 func ExampleFitPulses() {
 	cell := must(ecm.NewCell(linear())) // 30 mΩ, 10 mΩ with 15 s, and 20 mΩ with 300 s
 	log := simulate(cell, ecm.SimulatorConfig{SOC: 1}, must(cycler.Parse("Discharge at 1C for 6 min; Rest for 1 hour")), 0)

@@ -78,7 +78,7 @@ func turningPoints(samples []battery.Sample, capacity, maxGap float64) []int {
 		}
 		note(&high, &restAtHigh, +1)
 		note(&low, &restAtLow, -1)
-		turn := -1
+		var turn int
 		switch {
 		case direction <= 0 && removed-low > leastSwing:
 			turn, high, restAtHigh = restAtLow, removed, -1
