@@ -231,6 +231,11 @@ func TestTenMillionSteps(t *testing.T) {
 	if s := r.score(estimates); !(s.rmse < 0.5 && s.meanStd < 2) {
 		t.Errorf("in the last pass %+v", s)
 	}
-	// Restoring checks that the covariance is finite and symmetric.
-	must(0, must(ecm.NewEstimator(cell, ecm.EstimatorConfig{})).UnmarshalBinary(must(e.MarshalBinary())))
+	// A snapshot holds one triangle of the covariance, so only a symmetric one resumes bit for bit.
+	resumed := must(ecm.NewEstimator(cell, ecm.EstimatorConfig{}))
+	must(0, resumed.UnmarshalBinary(must(e.MarshalBinary())))
+	further := r.spoiled(func(s *battery.Sample) { s.Time += 10_000_000 }).samples
+	if !slices.Equal(track(t, e, further), track(t, resumed, further)) {
+		t.Error("the covariance has lost its symmetry")
+	}
 }
