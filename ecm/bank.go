@@ -100,7 +100,7 @@ func (b *Bank) Add(config BankCellConfig) (index int, err error) {
 	if b.alone == nil {
 		return 0, errNoBank()
 	}
-	if err := b.alone.reset(config); err != nil {
+	if err := b.alone.begin(config.SOC, config.SOCStd, config.Capacity); err != nil {
 		return 0, err
 	}
 	return b.insert(), nil

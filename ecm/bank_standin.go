@@ -1,7 +1,6 @@
 package ecm
 
 import (
-	"cmp"
 	"fmt"
 
 	"github.com/battery/battery"
@@ -34,24 +33,6 @@ func newStandIn(cell *Cell, config BankConfig) (*standIn, error) {
 		s.rows[i] = wide.CovarianceRow(n, i/n, i%n)
 	}
 	return s, nil
-}
-
-// reset makes s a new cell.
-func (s *standIn) reset(config BankCellConfig) error {
-	switch err := s.model.setCapacity(config.Capacity); {
-	case err != nil:
-		return err
-	case !(config.SOC >= 0 && config.SOC <= 1):
-		return invalid("SOC is %g, want 0 to 1", config.SOC)
-	case !(config.SOCStd >= 0 && config.SOCStd <= 1):
-		return invalid("SOCStd is %g, want 0 to 1", config.SOCStd)
-	}
-	s.clock, s.changes, s.filtering = intake.Clock{}, unsteadiness{}, false
-	s.reckoning.forget(s.model)
-	if config.SOC != 0 || config.SOCStd != 0 {
-		s.reckoning.guess(config.SOC, cmp.Or(config.SOCStd, defaultGuessStd))
-	}
-	return nil
 }
 
 // imitate makes s a copy of an estimator with the same states.

@@ -1,5 +1,5 @@
 // Package ecm estimates a cell's state of charge with an equivalent circuit:
-// an open-circuit voltage, a series resistance and any number of RC pairs.
+// an open-circuit voltage, a series resistance and up to 16 RC pairs.
 //
 // # Get a cell
 //

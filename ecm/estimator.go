@@ -75,41 +75,23 @@ type filter interface {
 
 var _ battery.Estimator = (*Estimator)(nil)
 
-// estimatorModel returns the model and the limits that config asks for.
-func estimatorModel(cell *Cell, config EstimatorConfig) (*Model, intake.Limits, error) {
-	m, err := NewModel(cell, ModelConfig{Offset: true, Resistance: true, CurrentBias: true, ModelError: config.ModelError})
-	if err == nil {
-		err = m.setCapacity(config.Capacity)
-	}
-	switch {
-	case err != nil:
-		return nil, intake.Limits{}, err
-	case !(config.SOC >= 0 && config.SOC <= 1):
-		return nil, intake.Limits{}, invalid("SOC is %g, want 0 to 1", config.SOC)
-	case !(config.SOCStd >= 0 && config.SOCStd <= 1):
-		return nil, intake.Limits{}, invalid("SOCStd is %g, want 0 to 1", config.SOCStd)
-	}
-	limits, err := intake.NewLimits(cell.p.Capacity, cell.p.MaxVoltage, config.MaxGap)
-	if err != nil {
-		return nil, limits, fmt.Errorf("ecm: %w", err)
-	}
-	return m, limits, nil
-}
-
 // NewEstimator returns an estimator for one cell of the given type.
 func NewEstimator(cell *Cell, config EstimatorConfig) (*Estimator, error) {
-	m, limits, err := estimatorModel(cell, config)
+	m, err := NewModel(cell, ModelConfig{Offset: true, Resistance: true, CurrentBias: true, ModelError: config.ModelError})
 	if err != nil {
 		return nil, err
 	}
 	n := m.states
 	e := &Estimator{
-		method: config.Method, model: m, limits: limits,
+		method: config.Method, model: m,
 		reckoning: newReckoning(m), spare: newReckoning(m),
 		mean: make([]float64, n), variance: make([]float64, n),
 	}
-	if config.SOC != 0 || config.SOCStd != 0 {
-		e.reckoning.guess(config.SOC, cmp.Or(config.SOCStd, defaultGuessStd))
+	if err := e.begin(config.SOC, config.SOCStd, config.Capacity); err != nil {
+		return nil, err
+	}
+	if e.limits, err = intake.NewLimits(cell.p.Capacity, cell.p.MaxVoltage, config.MaxGap); err != nil {
+		return nil, fmt.Errorf("ecm: %w", err)
 	}
 	settings := kalman.Config{Gate: gate}
 	switch config.Method {
@@ -129,6 +111,24 @@ func NewEstimator(cell *Cell, config EstimatorConfig) (*Estimator, error) {
 	}
 	e.seeds = newSeeder(m, config.Method == Mixture)
 	return e, nil
+}
+
+// begin makes e a cell that has had no sample, from these fields of an [EstimatorConfig].
+func (e *Estimator) begin(soc, socStd, capacity float64) error {
+	switch err := e.model.setCapacity(capacity); {
+	case err != nil:
+		return err
+	case !(soc >= 0 && soc <= 1):
+		return invalid("SOC is %g, want 0 to 1", soc)
+	case !(socStd >= 0 && socStd <= 1):
+		return invalid("SOCStd is %g, want 0 to 1", socStd)
+	}
+	e.clock, e.changes, e.filtering = intake.Clock{}, unsteadiness{}, false
+	e.reckoning.forget(e.model)
+	if soc != 0 || socStd != 0 {
+		e.reckoning.guess(soc, cmp.Or(socStd, defaultGuessStd))
+	}
+	return nil
 }
 
 func mixtureConfig(m *Model, settings kalman.Config) kalman.MixtureConfig {

@@ -42,7 +42,7 @@ type LogFit struct {
 	Name string
 	Kind LogKind
 
-	SOC, SOCStd float64 // at the start; the deviation is 0 if the SOC was stated, or the cell full
+	SOC, SOCStd float64 // at the start; the deviation is 0 if the SOC was stated, or sets the top of the axis
 	EndSOC      float64
 	Temperature float64 // K, the mean
 	// CurrentBias is how much a slow curve's current was found to read too high, in A.
@@ -70,7 +70,7 @@ func replay(m *Model, run *identify.Run, visit func(i int, x []float64, voltage 
 		if in.Current != 0 {
 			in.Current -= run.Bias * m.capacity
 		}
-		if err := m.advance(x, scratch, in, s.Time-run.Samples[max(0, i-1)].Time, nil); err != nil {
+		if err := m.advance(x, scratch, in, s.Time-run.Samples[max(0, i-1)].Time); err != nil {
 			return err
 		}
 		if err := m.Output(scratch, x, in); err != nil {

@@ -3,8 +3,9 @@ package ecm
 import "cmp"
 
 // ModelError says how far a real cell and its sensors stray from the circuit,
-// as standard deviations. It is what the filters' Q and R are made of. [Fit]
-// measures it, and zero fields mean values that suit a hand-made cell.
+// as standard deviations. It is what the filters' Q and R are made of. Zero fields
+// mean values that suit a hand-made cell. [Fit] measures all but NoiseTime,
+// OffsetSpan, Capacity and Counting, and CurrentBias only from slow curves.
 type ModelError struct {
 	// Noise is the fast part of the voltage error at rest, in V.
 	Noise float64

@@ -89,7 +89,7 @@ func (s *Simulator) Try(in battery.Input, dt float64) (battery.Sample, error) {
 			s.now.time, battery.ErrInfeasible, in.Current, dt, end)
 	}
 	copy(x, s.now.x)
-	if err := m.advance(x, s.scratch, in, dt, nil); err != nil {
+	if err := m.advance(x, s.scratch, in, dt); err != nil {
 		return battery.Sample{}, err
 	}
 	if err := m.Output(s.scratch, x, in); err != nil {
@@ -106,9 +106,8 @@ func (s *Simulator) Accept() {
 	}
 }
 
-// advance moves x on by dt in substeps. After each it calls visit, if that is
-// not nil, with the substep's length, and stops early if visit returns false.
-func (m *Model) advance(x, scratch []float64, in battery.Input, dt float64, visit func(dt float64) bool) error {
+// advance moves x on by dt in substeps.
+func (m *Model) advance(x, scratch []float64, in battery.Input, dt float64) error {
 	longest := maxSubstep / m.throughput(in, 1)
 	for dt > 0 {
 		step := min(dt, longest)
@@ -116,9 +115,7 @@ func (m *Model) advance(x, scratch []float64, in battery.Input, dt float64, visi
 			return err
 		}
 		copy(x, scratch)
-		if dt -= step; visit != nil && !visit(step) {
-			break
-		}
+		dt -= step
 	}
 	return nil
 }
