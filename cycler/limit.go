@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/numeric"
 )
 
 // limitTolerance is how near a limit counts as on it, relative to the limit.
@@ -90,12 +91,8 @@ func (d *driver) margin(s battery.Sample) (margin float64, met int) {
 	return margin, met
 }
 
-// point is a margin at a time into a stride.
-type point struct{ dt, margin float64 }
-
 // locate finds the instant of a limit that the trial past has overshot, and
-// leaves the cell tried there. It is inverse quadratic interpolation within a
-// bracket, with bisection whenever that is slow.
+// leaves the cell tried there.
 func (d *driver) locate(past trial) (trial, error) {
 	start := d.now
 	if d.switched {
@@ -106,39 +103,13 @@ func (d *driver) locate(past trial) (trial, error) {
 		start = instant.end
 	}
 	startMargin, _ := d.margin(start)
-	inside, outside := point{0, startMargin}, point{past.dt, past.margin}
-	a, b, c := inside, inside, outside // the last three points, oldest first
-	for outside.dt-inside.dt > timeResolution {
-		dt := inverseInterpolate(a, b, c)
-		slow := a != b && math.Abs(c.margin) > math.Abs(a.margin)/2 && math.Abs(c.margin) > math.Abs(b.margin)/2
-		if slow || !(dt > inside.dt && dt < outside.dt) {
-			dt = (inside.dt + outside.dt) / 2
-		}
-		if dt == inside.dt || dt == outside.dt {
-			break
-		}
+	b := numeric.NewBracket(numeric.Point{F: -startMargin}, numeric.Point{X: past.dt, F: -past.margin})
+	for dt, ok := b.Next(0); ok && b.Outside.X-b.Inside.X > timeResolution; dt, ok = b.Next(0) {
 		t, err := d.try(dt)
 		if err != nil || math.Abs(t.margin) <= limitTolerance {
 			return t, err
 		}
-		a, b, c = b, c, point{dt, t.margin}
-		if t.margin > 0 {
-			inside = c
-		} else {
-			outside = c
-		}
+		b.Narrow(numeric.Point{X: dt, F: -t.margin})
 	}
-	return d.try(outside.dt) // the response jumps across the limit, or is noisy
-}
-
-// inverseInterpolate estimates the dt of zero margin from three points, or
-// from b and c if a adds nothing.
-func inverseInterpolate(a, b, c point) float64 {
-	slope := (c.dt - b.dt) / (c.margin - b.margin)
-	dt := c.dt - slope*c.margin
-	if a.margin != b.margin && a.margin != c.margin {
-		curvature := (slope - (b.dt-a.dt)/(b.margin-a.margin)) / (c.margin - a.margin)
-		dt += curvature * c.margin * b.margin
-	}
-	return dt
+	return d.try(b.Outside.X) // the response jumps across the limit, or is noisy
 }

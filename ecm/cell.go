@@ -115,10 +115,7 @@ func (c *Cell) SOC(voltage, temperature float64) float64 {
 		return math.NaN()
 	}
 	at := c.ocv.Y.Locate(orRoom(temperature))
-	return furthest(1, 1e-15, func(soc float64) bool {
-		v, _ := c.ocv.At(soc, &at)
-		return v <= voltage
-	})
+	return c.ocv.Invert(voltage, &at)
 }
 
 // furthest returns the last value on the way from 0 to end for which holds is

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/numeric"
 	"github.com/battery/battery/multiscale/internal/operando"
 )
 
@@ -102,36 +103,28 @@ func (h *Health) CrossingAge(threshold, probability float64) (float64, error) {
 		return 0, errNoDischarge
 	}
 	deviations, limit := distuv.UnitNormal.Quantile(probability), h.reader.Cell.Capacity/threshold
-	crossed := func(age float64) (bool, error) {
+	var failure error
+	left := func(age float64) float64 { // positive until the crossing
 		moment, err := h.at(age)
-		if err != nil {
-			return false, err
+		if err == nil {
+			inverse, std := moment.InverseCapacity()
+			if err = checkHealthFinite(inverse, std); err == nil {
+				return limit - (inverse - deviations*std)
+			}
 		}
-		inverse, std := moment.InverseCapacity()
-		return inverse-deviations*std >= limit, checkHealthFinite(inverse, std)
+		failure = err
+		return 0
 	}
 
 	before := h.life.Start()
 	for _, age := range h.searchAges() {
-		below, err := crossed(age)
-		if err != nil {
-			return 0, err
-		}
-		if !below {
-			before = age
-			continue
-		}
-		for range 20 {
-			middle := (before + age) / 2
-			if below, err = crossed(middle); err != nil {
-				return 0, err
-			} else if below {
-				age = middle
-			} else {
-				before = middle
+		if left(age) <= 0 {
+			if age = numeric.Root(left, age, before, 1e-6*(age-before)); failure != nil {
+				return 0, failure
 			}
+			return age, nil
 		}
-		return age, nil
+		before = age
 	}
 	return math.Inf(1), nil
 }

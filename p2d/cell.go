@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"sync"
+
+	"github.com/battery/battery/internal/numeric"
 )
 
 // Cell is a checked set of [Parameters] with its functions tabulated. It never
@@ -142,5 +144,5 @@ func (c *Cell) rebalance(fresh Stoichiometry, lost float64) Stoichiometry {
 	low := clamp((inventory-p.high*c.positiveCharge)/c.negativeCharge, n.low, n.high)
 	high := clamp((inventory-p.low*c.positiveCharge)/c.negativeCharge, n.low, n.high)
 	voltage := c.restVoltage(fresh, 0)
-	return split(bisect(func(x float64) float64 { return c.restVoltage(split(x), 0) - voltage }, low, high))
+	return split(numeric.Root(func(x float64) float64 { return c.restVoltage(split(x), 0) - voltage }, low, high, 1e-15))
 }

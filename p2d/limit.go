@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+
+	"github.com/battery/battery/internal/numeric"
 )
 
 // LimitConfig says what a charging current must respect. Its zero value asks
@@ -46,31 +48,28 @@ func (o *Observer) ChargeCurrent(limit LimitConfig) (float64, error) {
 	if atRest <= 0 {
 		return 0, nil
 	}
-	// The Illinois method keeps a safe current and an unsafe one. Until it has
-	// the second it doubles, and where the model gives out it bisects.
-	safe, unsafe, safeRoom, unsafeRoom := 0.0, math.Inf(1), atRest, math.NaN()
-	lastSafe := false
-	for i := 0; i < 60 && safe < limit.MaxCurrent && unsafe-safe > 1e-3*safe+1e-6*p.NominalCapacity; i++ {
-		current := safe + (unsafe-safe)*clamp(safeRoom/(safeRoom-unsafeRoom), 0.02, 0.98)
-		if math.IsInf(unsafe, 1) {
-			current = min(max(2*safe, p.NominalCapacity), limit.MaxCurrent)
-		} else if !finite(current) {
-			current = (safe + unsafe) / 2
-		}
+	try := func(current float64) numeric.Point {
 		room, f := o.headroom(current, &limit, variance)
 		if f != 0 {
 			room = math.NaN()
 		}
-		if room >= 0 {
-			if safe, safeRoom = current, room; lastSafe {
-				unsafeRoom /= 2
-			}
-		} else if unsafe, unsafeRoom = current, room; !lastSafe {
-			safeRoom /= 2
-		}
-		lastSafe = room >= 0
+		return numeric.Point{X: current, F: -room}
 	}
-	return 0 - safe, nil
+	// The current doubles from 1C until it is unsafe.
+	safe, next := numeric.Point{F: -atRest}, try(min(p.NominalCapacity, limit.MaxCurrent))
+	for next.F <= 0 {
+		if next.X == limit.MaxCurrent {
+			return -next.X, nil
+		}
+		safe, next = next, try(min(2*next.X, limit.MaxCurrent))
+	}
+	for b := numeric.NewBracket(safe, next); ; {
+		current, ok := b.Next(1e-3*b.Inside.X + 1e-6*p.NominalCapacity)
+		if !ok {
+			return 0 - b.Inside.X, nil
+		}
+		b.Narrow(try(current))
+	}
 }
 
 // headroom returns how near, in V, a charging current of this magnitude comes

@@ -30,19 +30,6 @@ func arrhenius(energy, reference, temperature float64) float64 {
 	return math.Exp(energy / gasConstant * (temperature - reference) / (reference * temperature))
 }
 
-// bisect returns where the rising function f crosses 0, or the end of
-// [low, high] nearest to that.
-func bisect(f func(float64) float64, low, high float64) float64 {
-	for range 52 {
-		if mid := (low + high) / 2; f(mid) < 0 {
-			low = mid
-		} else {
-			high = mid
-		}
-	}
-	return (low + high) / 2
-}
-
 func abs[F float](x F) F { return F(math.Abs(float64(x))) }
 
 func sqrt[F float](x F) F { return F(math.Sqrt(float64(x))) }

@@ -16,6 +16,7 @@ import (
 	"github.com/battery/battery/ecm"
 	"github.com/battery/battery/examples/internal/cli"
 	"github.com/battery/battery/examples/internal/ecmcell"
+	"github.com/battery/battery/internal/numeric"
 	"github.com/battery/battery/observability"
 )
 
@@ -111,7 +112,7 @@ func printSweeps(p *cli.Program, byRate, byTemperature []sweep) {
 			continue // listed already
 		}
 		logs := each(slices.Sorted(slices.Values(s.conditions)), math.Log10)
-		table.Addf("%gC\t%g\t%.2f\t%.2f\t%.2f", s.rate, s.celsius, logs[0], logs[len(logs)/2], logs[len(logs)-1])
+		table.Addf("%gC\t%g\t%.2f\t%.2f\t%.2f", s.rate, s.celsius, logs[0], numeric.Median(logs), logs[len(logs)-1])
 	}
 	table.Print()
 

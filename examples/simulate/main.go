@@ -18,6 +18,7 @@ import (
 	"github.com/battery/battery/examples/internal/cli"
 	"github.com/battery/battery/examples/internal/logs"
 	"github.com/battery/battery/examples/internal/p2dcell"
+	"github.com/battery/battery/internal/numeric"
 	"github.com/battery/battery/p2d"
 )
 
@@ -135,20 +136,16 @@ func startingSOC(cell *p2d.Cell, config p2d.SimulatorConfig, log []battery.Sampl
 	if len(log) == 0 || math.IsNaN(log[0].Voltage) {
 		return cell.Parameters().InitialSOC
 	}
-	low, high := 0.0, 1.0
-	for range 20 {
-		config.SOC = (low + high) / 2
-		tooLow := log[0].Current > 0 // if the cell cannot carry the current there
+	return numeric.Root(func(soc float64) float64 {
+		config.SOC = soc
 		if simulator, err := p2d.NewSimulator(cell, config); err == nil {
 			if sample, err := simulator.Try(log[0].Input(), 0); err == nil {
-				tooLow = sample.Voltage < log[0].Voltage
+				return log[0].Voltage - sample.Voltage
 			}
 		}
-		if tooLow {
-			low = config.SOC
-		} else {
-			high = config.SOC
+		if log[0].Current > 0 { // the cell is too empty to carry the current, or else too full
+			return math.Inf(1)
 		}
-	}
-	return high
+		return math.Inf(-1)
+	}, 1, 0, 1e-6)
 }

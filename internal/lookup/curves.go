@@ -1,5 +1,7 @@
 package lookup
 
+import "github.com/battery/battery/internal/numeric"
+
 // Curves is a family of shape-preserving cubics in x, one for each knot of Y
 // and blended linearly between them. It has a continuous slope in x, rises
 // wherever its values rise, and goes straight on past the ends of X.
@@ -50,4 +52,12 @@ func (c *Curves) At(x float64, y *Position) (value, slope float64) {
 	}
 	c2, c3 := a[2]+f*(b[2]-a[2]), a[3]+f*(b[3]-a[3])
 	return c0 + d*(c1+d*(c2+d*c3)), c1 + d*(2*c2+3*d*c3)
+}
+
+// Invert returns the last x from 0 to 1 at which a rising curve is at most value, or 0 if there is none.
+func (c *Curves) Invert(value float64, y *Position) float64 {
+	return numeric.Root(func(x float64) float64 {
+		v, _ := c.At(x, y)
+		return v - value
+	}, 0, 1, 1e-15)
 }

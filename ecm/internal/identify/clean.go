@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/numeric"
 )
 
 // dropSpikes takes a voltage for not measured if it stands far from both its
@@ -16,7 +17,7 @@ func dropSpikes(samples []battery.Sample, capacity float64) {
 			ratios = append(ratios, ratio)
 		}
 	}
-	resistance := median(ratios)
+	resistance := numeric.Median(ratios)
 	before := battery.Sample{Voltage: math.NaN()}
 	var last *battery.Sample
 	for i := range samples {

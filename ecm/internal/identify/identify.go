@@ -14,6 +14,7 @@ import (
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/internal/lookup"
+	"github.com/battery/battery/internal/numeric"
 )
 
 // Table has the layout and the units of ecm.Table.
@@ -47,16 +48,16 @@ func Solve(ctx context.Context, runs []*Run, capacity float64, pairs int, progre
 	for _, r := range runs {
 		if ratios := r.stepResistances(); r.Kind != Slow && len(ratios) > 0 {
 			middle := r.rows[len(r.rows)/2].temperature
-			steps = append(steps, median(ratios)*math.Exp(-typicalActivation*coldness(middle)))
+			steps = append(steps, numeric.Median(ratios)*math.Exp(-typicalActivation*coldness(middle)))
 		}
 		for _, row := range r.fitted() {
 			voltages = append(voltages, row.voltage)
 		}
 	}
-	if len(steps) == 0 || median(steps) <= 0 {
+	if len(steps) == 0 || numeric.Median(steps) <= 0 {
 		return nil, fmt.Errorf("%w: too little data: the resistances need a pulse test or a drive profile, in which the voltage answers steps in current", battery.ErrData)
 	}
-	resistance, scale := median(steps), 0.01*max(1, median(voltages)/3.7)
+	resistance, scale := numeric.Median(steps), 0.01*max(1, numeric.Median(voltages)/3.7)
 	first := place(runs, resistance, scale)
 	if covered := coverage(runs); covered < minCoverage {
 		return nil, fmt.Errorf("%w: too little data: the logs cover %.0f %% of %.4g Ah, and the OCV needs %.0f %% or more",

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/battery/battery/internal/lookup"
+	"github.com/battery/battery/internal/numeric"
 )
 
 // curve is a first OCV: piecewise linear, and straight on past its ends.
@@ -248,7 +249,7 @@ func place(runs []*Run, resistance, scale float64) curve {
 	}
 	shift := 1 - top
 	if len(shifts) > 0 {
-		shift = median(shifts)
+		shift = numeric.Median(shifts)
 	}
 	knots := slices.Clone(c.soc.Knots)
 	for i := range knots {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/battery/battery/internal/lookup"
+	"github.com/battery/battery/internal/numeric"
 )
 
 // problem is the joint fit of every table to every run. Resistances are in
@@ -109,8 +110,8 @@ func (p *problem) layAxes() {
 		for _, row := range r.fitted() {
 			temperatures, rates = append(temperatures, row.temperature), append(rates, row.rate)
 		}
-		cold, hot = min(cold, quantile(temperatures, 0.02)), max(hot, quantile(temperatures, 0.98))
-		charging, discharging = min(charging, quantile(rates, 0.003)), max(discharging, quantile(rates, 0.997))
+		cold, hot = min(cold, numeric.Quantile(temperatures, 0.02)), max(hot, numeric.Quantile(temperatures, 0.98))
+		charging, discharging = min(charging, numeric.Quantile(rates, 0.003)), max(discharging, numeric.Quantile(rates, 0.997))
 	}
 	low, high = max(low, -0.9), min(high, 1)
 	p.fine = lookup.NewAxis(ocvKnots(low, high))

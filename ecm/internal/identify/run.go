@@ -6,6 +6,7 @@ import (
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/internal/intake"
+	"github.com/battery/battery/internal/numeric"
 )
 
 // Kind is what sort of test a run is.
@@ -256,18 +257,11 @@ func (r *Run) fitted() []row {
 	return slices.DeleteFunc(slices.Clone(r.rows), func(row row) bool { return row.weight == 0 })
 }
 
-func median(values []float64) float64 { return quantile(values, 0.5) }
-
-func quantile(values []float64, p float64) float64 {
-	sorted := slices.Sorted(slices.Values(values))
-	return sorted[int(p*float64(len(sorted)-1)+0.5)]
-}
-
 // Voltage returns a quantile of the fitted voltages.
 func (r *Run) Voltage(p float64) float64 {
 	var voltages []float64
 	for _, row := range r.fitted() {
 		voltages = append(voltages, row.voltage)
 	}
-	return quantile(voltages, p)
+	return numeric.Quantile(voltages, p)
 }

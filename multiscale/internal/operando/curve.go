@@ -1,10 +1,6 @@
 package operando
 
-import (
-	"sort"
-
-	"github.com/battery/battery/internal/lookup"
-)
+import "github.com/battery/battery/internal/lookup"
 
 // Cell is what is known of a cell at the beginning of its life.
 type Cell struct {
@@ -37,7 +33,4 @@ func (c *Cell) voltage(soc float64) float64 {
 }
 
 // soc inverts the OCV, within 0 and 1.
-func (c *Cell) soc(voltage float64) float64 {
-	const steps = 1 << 16
-	return float64(sort.Search(steps, func(i int) bool { return c.voltage(float64(i)/steps) >= voltage })) / steps
-}
+func (c *Cell) soc(voltage float64) float64 { return c.ocv.Invert(voltage, &lookup.Position{}) }

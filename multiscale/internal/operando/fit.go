@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/battery/battery/gp"
+	"github.com/battery/battery/internal/numeric"
 )
 
 // Hyperparameters are documented as multiscale.HealthHyperparameters, which has the same fields.
@@ -133,7 +134,7 @@ func (l *Life) noise() float64 {
 	for i, e := range l.history {
 		misfits[i] = e.misfit()
 	}
-	return 1.5 * median(misfits)
+	return 1.5 * numeric.Median(misfits)
 }
 
 // fade returns the share of its capacity that the cell has lost.

@@ -3,7 +3,8 @@ package operando
 import (
 	"math"
 	"slices"
-	"sort"
+
+	"github.com/battery/battery/internal/numeric"
 )
 
 const (
@@ -17,10 +18,8 @@ func (r *Reader) Resistance() float64 {
 	if len(r.resistances) == 0 {
 		return usualResistance
 	}
-	return median(r.resistances)
+	return numeric.Median(r.resistances)
 }
-
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
 // learnResistance keeps the resistances of the first discharges. One that opens under
 // its load cannot tell a resistance from a lower SOC, and is taken to start
@@ -46,7 +45,6 @@ func (r *Reader) learnResistance(discharges []discharge) {
 
 // roughStart returns a discharge's starting SOC, or 1 if its opening does not show it.
 func (r *Reader) roughStart(d discharge) (soc float64, known bool) {
-	const steps = 1 << 12
 	switch {
 	case math.Abs(d.rate) <= restRate:
 		return r.Cell.soc(d.voltage), true
@@ -54,10 +52,9 @@ func (r *Reader) roughStart(d discharge) (soc float64, known bool) {
 		return 1, false
 	}
 	// The current steps, as from a charge: find the SOC at which one resistance explains both sides.
-	return float64(sort.Search(steps, func(i int) bool {
-		soc := float64(i) / steps
-		return r.Cell.voltage(soc) >= d.voltage+d.rate*r.regress(d.rows, soc)
-	})) / steps, true
+	return numeric.Root(func(soc float64) float64 {
+		return r.Cell.voltage(soc) - d.voltage - d.rate*r.regress(d.rows, soc)
+	}, 0, 1, 1e-6), true
 }
 
 // regress returns the slope of the fall below the OCV on the current, early in a
