@@ -5,9 +5,9 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
+	"github.com/battery/battery/internal/leastsq"
 )
 
 const (
@@ -65,7 +65,7 @@ func Fit(ctx context.Context, law Law, measurements []Measurement, config FitCon
 	// The rate goes first: far from it, the energy would run off to make up for it.
 	best, err := f.minimize([]float64{0})
 	if err == nil && f.parameters == 2 {
-		best, err = f.minimize([]float64{best.x[0], 0})
+		best, err = f.minimize([]float64{best.X[0], 0})
 	}
 	if err != nil {
 		return FitResult{}, fmt.Errorf("sei: fit: %w", err)
@@ -83,6 +83,9 @@ type fitter struct {
 	reported   float64
 	data       []Measurement
 	parameters int
+
+	at, growths []float64 // the last x, and the film in m that it grows for each measurement
+	squares     float64   // Ah², at the best x
 }
 
 // admit keeps the measurements that carry information, and counts the parameters.
@@ -121,88 +124,63 @@ func (f *fitter) scaled(x []float64) Scaled {
 	return law
 }
 
-// linearization is the problem at x.
-type linearization struct {
-	x         []float64
-	residuals *mat.VecDense // measured less predicted, Ah
-	jacobian  *mat.Dense    // of the predictions
-	squares   float64
-}
-
-// linearize needs no differences: scaling a rate is stretching time, so the
-// loss L has dL/d ln(rate) = t dL/dt.
-func (f *fitter) linearize(x []float64) (linearization, error) {
-	at := linearization{x: x, residuals: mat.NewVecDense(len(f.data), nil), jacobian: mat.NewDense(len(f.data), len(x), nil)}
+// cost is the sum of squares. It needs no differences: scaling a rate is
+// stretching time, so the loss L has dL/d ln(rate) = t dL/dt.
+func (f *fitter) cost(x []float64, normal *leastsq.Normal) (squares float64, _ error) {
 	g, lithium := grower{law: f.scaled(x), film: f.film}, f.film.lithiumPerThickness()
-	for i, m := range f.data {
-		g.condition = m.Condition
-		growth, err := g.grow(0, m.Time)
-		if err = cmp.Or(err, f.ctx.Err()); err != nil {
-			return at, err
-		}
-		at.residuals.SetVec(i, m.Loss-lithium*growth)
-		slope := m.Time * lithium * g.speed(f.film.Thickness+growth)
-		at.jacobian.SetRow(i, []float64{slope, slope * energyUnit * warmth(m.Condition.Temperature)}[:len(x)])
+	if !slices.Equal(x, f.at) {
+		f.at, f.growths = x, f.growths[:0]
 	}
-	at.squares = mat.Dot(at.residuals, at.residuals)
-	return at, nil
+	for i, m := range f.data {
+		if g.condition = m.Condition; i == len(f.growths) {
+			growth, err := g.grow(0, m.Time)
+			if err = cmp.Or(err, f.ctx.Err()); err != nil {
+				return 0, err
+			}
+			f.growths = append(f.growths, growth)
+		}
+		residual := m.Loss - lithium*f.growths[i]
+		if squares += residual * residual; normal != nil {
+			slope := m.Time * lithium * g.speed(f.film.Thickness+f.growths[i])
+			terms := []leastsq.Term{{Index: 0, Value: slope}, {Index: 1, Value: slope * energyUnit * warmth(m.Condition.Temperature)}}
+			normal.Add(1, residual, terms[:len(x)]...)
+		}
+	}
+	return squares, nil
 }
 
 var errUndetermined = fmt.Errorf("%w: the measurements do not determine the law: it grows no film in their conditions, or only one temperature shows a loss", ErrData)
 
-// minimize is the Gauss-Newton method, with its moves bounded and halved until they gain.
-func (f *fitter) minimize(x []float64) (linearization, error) {
-	best, err := f.linearize(x)
-	if err != nil {
-		return best, err
+// minimize returns a solver that has settled from x.
+func (f *fitter) minimize(x []float64) (*leastsq.Solver, error) {
+	s := &leastsq.Solver{Cost: f.cost, X: x, MaxMove: maxMove, MinMove: settledMove}
+	var last leastsq.Step
+	err := s.Minimize(f.ctx, func(step leastsq.Step) bool {
+		if last, f.squares = step, step.Cost; step.Moved {
+			stage := float64(len(x)-1) + min(max(math.Log(step.Wanted)/math.Log(settledMove), 0), 0.99)
+			f.reported = max(f.reported, stage/float64(f.parameters))
+			f.progress(f.reported)
+		}
+		return !step.Moved || step.Iteration == maxIterations
+	})
+	if _, determined := s.Normal.Covariance(0); err == nil && (last.Moved || !determined || !(last.Wanted <= math.MaxFloat64)) {
+		err = errUndetermined
 	}
-	for range maxIterations {
-		var direction mat.VecDense
-		if direction.SolveVec(best.jacobian, best.residuals) != nil {
-			break
-		}
-		move := direction.RawVector().Data
-		size := floats.Norm(move, math.Inf(1))
-		if !(size <= math.MaxFloat64) {
-			break
-		}
-		stage := float64(len(x)-1) + min(max(math.Log(size)/math.Log(settledMove), 0), 0.99)
-		f.reported = max(f.reported, stage/float64(f.parameters))
-		f.progress(f.reported)
-		for length := min(size, maxMove); ; length /= 2 {
-			if length < settledMove {
-				return best, nil
-			}
-			next, err := f.linearize(floats.AddScaledTo(make([]float64, len(x)), best.x, length/size, move))
-			if err != nil {
-				return best, err
-			}
-			// Far too slow a law gains less than rounding, and must still move.
-			if next.squares < best.squares || length == maxMove && next.squares == best.squares {
-				best = next
-				break
-			}
-		}
-	}
-	return best, errUndetermined
+	return s, err
 }
 
-func (f *fitter) result(best linearization) (FitResult, error) {
-	var information, covariance mat.Dense
-	information.Mul(best.jacobian.T(), best.jacobian)
-	law := f.scaled(best.x)
-	if covariance.Inverse(&information) != nil || checkRate("", law.Factor, "") != nil || checkEnergy(law.ActivationEnergy) != nil {
+func (f *fitter) result(best *leastsq.Solver) (FitResult, error) {
+	law := f.scaled(best.X)
+	if checkRate("", law.Factor, "") != nil || checkEnergy(law.ActivationEnergy) != nil {
 		return FitResult{}, fmt.Errorf("sei: fit: %w", errUndetermined)
 	}
-	covariance.Scale(best.squares/float64(len(f.data)-f.parameters), &covariance)
-	result := FitResult{
-		Law:          law,
-		FactorStd:    law.Factor * math.Sqrt(covariance.At(0, 0)),
-		EnergyFitted: f.parameters == 2,
-		RMS:          math.Sqrt(best.squares / float64(len(f.data))),
+	var std [2]float64
+	for i := range best.X {
+		covariance, _ := best.Normal.Covariance(i)
+		std[i] = math.Sqrt(covariance[i] * f.squares / float64(len(f.data)-f.parameters))
 	}
-	if result.EnergyFitted {
-		result.ActivationEnergyStd = energyUnit * math.Sqrt(covariance.At(1, 1))
-	}
-	return result, nil
+	return FitResult{
+		Law: law, FactorStd: law.Factor * std[0], ActivationEnergyStd: energyUnit * std[1],
+		EnergyFitted: f.parameters == 2, RMS: math.Sqrt(f.squares / float64(len(f.data))),
+	}, nil
 }

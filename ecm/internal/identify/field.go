@@ -5,32 +5,11 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/battery/battery/internal/leastsq"
 	"github.com/battery/battery/internal/lookup"
 )
 
-// term is one entry of a sparse row.
-type term struct {
-	index int
-	value float64
-}
-
-// addOuter adds weight t t' to the upper triangle of normal, and weight
-// target t to right. The terms' indices must be distinct.
-func addOuter(normal, right []float64, terms []term, weight, target float64) {
-	n := len(right)
-	for i := 1; i < len(terms); i++ {
-		for j := i; j > 0 && terms[j].index < terms[j-1].index; j-- {
-			terms[j], terms[j-1] = terms[j-1], terms[j]
-		}
-	}
-	for i, a := range terms {
-		scaled, row := weight*a.value, normal[a.index*n:][:n]
-		right[a.index] += scaled * target
-		for _, b := range terms[i:] {
-			row[b.index] += scaled * b.value
-		}
-	}
-}
+type term = leastsq.Term
 
 // field is an unknown function of two variables, bilinear between its nodes,
 // with a Gaussian-process prior on the nodes or on their logarithms.
@@ -111,7 +90,7 @@ func (f *field) read(r *reading, x, y *lookup.Position) {
 		if !f.positive {
 			part = weights[k]
 		}
-		r.terms[k] = term{f.first + i, part}
+		r.terms[k] = term{Index: f.first + i, Value: part}
 	}
 }
 
@@ -146,7 +125,7 @@ func (g *gradient) add(index int, value float64) {
 
 func (g *gradient) addReading(r *reading, factor float64) {
 	for _, t := range r.terms {
-		g.add(t.index, t.value*factor)
+		g.add(t.Index, t.Value*factor)
 	}
 }
 

@@ -67,8 +67,6 @@ func Solve(ctx context.Context, runs []*Run, capacity float64, pairs int, progre
 	if err := s.solve(ctx, progress); err != nil {
 		return nil, err
 	}
-	s.startDeviations()
-	s.cost(s.parameters, true)
 	return &Fit{s, capacity}, nil
 }
 
@@ -91,7 +89,7 @@ func coverage(runs []*Run) float64 {
 }
 
 // Circuit returns the fitted tables.
-func (f *Fit) Circuit() Circuit { return f.circuit(f.solver.parameters) }
+func (f *Fit) Circuit() Circuit { return f.circuit(f.solver.X) }
 
 // Without returns about the tables that would have been fitted without the
 // runs at these indices, which can then judge them fairly.

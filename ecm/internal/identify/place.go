@@ -4,8 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
+	"github.com/battery/battery/internal/leastsq"
 	"github.com/battery/battery/internal/lookup"
 	"github.com/battery/battery/internal/numeric"
 )
@@ -70,59 +69,31 @@ func (r *Run) points(most int) []point {
 	return kept
 }
 
-// leastSquares accumulates and solves small normal equations.
-type leastSquares struct {
-	normal *mat.SymDense
-	right  *mat.VecDense
-}
-
-func newLeastSquares(n int, ridge float64) leastSquares {
-	s := leastSquares{mat.NewSymDense(n, nil), mat.NewVecDense(n, nil)}
-	for i := range n {
-		s.normal.SetSym(i, i, ridge)
-	}
-	return s
-}
-
-// add asks that the sum of coefficient times unknown equal target.
-func (s leastSquares) add(weight, target float64, terms ...term) {
-	addOuter(s.normal.RawSymmetric().Data, s.right.RawVector().Data, terms, weight, target)
-}
-
-// solve returns zeros if the equations are singular, which the ridge rules out for finite data.
-func (s leastSquares) solve() []float64 {
-	x := make([]float64, s.right.Len())
-	var factor mat.Cholesky
-	if factor.Factorize(s.normal) {
-		_ = factor.SolveVecTo(mat.NewVecDense(len(x), x), s.right) // only warns of the condition number
-	}
-	return x
-}
-
 // firstCurve fits an OCV and a rough circuit to one run, whose fullest point is taken as SOC 1.
 func firstCurve(r *Run, resistance float64) curve {
 	r.Start = 1 + r.low
 	c := curve{soc: lookup.NewAxis(ocvKnots(1-max(r.Span(), 0.01), 1))}
 	n := len(c.soc.Knots)
-	s := newLeastSquares(n+loads, 1e-12)
+	s := leastsq.NewNormal(n+loads, 1e-12)
 	for _, p := range r.points(maxRows) {
 		at := c.soc.Locate(r.Start - p.removed)
-		terms := []term{{at.Low, 1 - at.Fraction}}
+		terms := []term{{Index: at.Low, Value: 1 - at.Fraction}}
 		if at.High != at.Low {
-			terms = append(terms, term{at.High, at.Fraction})
+			terms = append(terms, term{Index: at.High, Value: at.Fraction})
 		}
 		for j, load := range p.load {
-			terms = append(terms, term{n + j, -load})
+			terms = append(terms, term{Index: n + j, Value: -load})
 		}
-		s.add(1/(0.1+p.load[1]*p.load[1]), p.voltage, terms...)
+		s.Add(1/(0.1+p.load[1]*p.load[1]), p.voltage, terms...)
 	}
 	for i := range n - 1 {
-		s.add(1e-4*c.soc.Inverse[i], 0, term{i, -1}, term{i + 1, 1})
+		s.Add(1e-4*c.soc.Inverse[i], 0, term{Index: i, Value: -1}, term{Index: i + 1, Value: 1})
 	}
 	for j := range loads {
-		s.add(10, resistance/float64(1+j), term{n + j, 1})
+		s.Add(10, resistance/float64(1+j), term{Index: n + j, Value: 1})
 	}
-	c.voltage = s.solve()[:n]
+	solution, _ := s.Solve() // the ridge keeps it regular
+	c.voltage = solution[:n]
 	makeRising(c.voltage, c.soc.Knots)
 	return c
 }
@@ -159,11 +130,11 @@ func mismatch(points []point, c *curve, start, bias, scale float64) float64 {
 	errs := slices.Clone(gaps)
 	var cost float64
 	for range 2 {
-		s := newLeastSquares(loads, 1e-3)
+		s := leastsq.NewNormal(loads, 1e-3)
 		for i, p := range points {
-			s.add(1/(1+square(errs[i]/(4*scale))), gaps[i], term{0, p.load[0]}, term{1, p.load[1]}, term{2, p.load[2]})
+			s.Add(1/(1+square(errs[i]/(4*scale))), gaps[i], term{Index: 0, Value: p.load[0]}, term{Index: 1, Value: p.load[1]}, term{Index: 2, Value: p.load[2]})
 		}
-		resistances := s.solve()
+		resistances, _ := s.Solve()
 		cost = 0
 		for i, p := range points {
 			errs[i] = gaps[i]

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/optimize"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/leastsq"
 )
 
 // Relaxation is a rest, fitted as V(t) = OCV - sum of v_j exp(-t/tau_j).
@@ -103,15 +104,15 @@ func binRest(rest []battery.Sample, stop float64) []restBin {
 // amplitudes returns v_j of each pair and then the OCV, with their squared error.
 func amplitudes(bins []restBin, taus []float64) (weights []float64, cost float64) {
 	pairs, last := len(taus), bins[len(bins)-1].voltage
-	s, terms := newLeastSquares(pairs+1, 1e-9), make([]term, pairs+1)
+	s, terms := leastsq.NewNormal(pairs+1, 1e-9), make([]term, pairs+1)
 	for _, b := range bins {
 		for j, tau := range taus {
-			terms[j] = term{j, -math.Exp(-b.time / tau)}
+			terms[j] = term{Index: j, Value: -math.Exp(-b.time / tau)}
 		}
-		terms[pairs] = term{pairs, 1}
-		s.add(b.count, b.voltage-last, terms...)
+		terms[pairs] = term{Index: pairs, Value: 1}
+		s.Add(b.count, b.voltage-last, terms...)
 	}
-	weights = s.solve()
+	weights, _ = s.Solve() // the ridge keeps it regular
 	weights[pairs] += last
 	for _, b := range bins {
 		cost += b.count * square(b.voltage-relaxed(weights, taus, b.time))

@@ -131,7 +131,7 @@ func (s *simulator) run(i int, parameters []float64, derivatives bool, visit fun
 func (s *simulator) outputTerms() []term {
 	s.terms = s.terms[:0]
 	for _, index := range s.output.active {
-		s.terms = append(s.terms, term{index, s.output.values[index]})
+		s.terms = append(s.terms, term{Index: index, Value: s.output.values[index]})
 	}
 	return s.terms
 }

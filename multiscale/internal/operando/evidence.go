@@ -6,6 +6,7 @@ import (
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/internal/kernel"
+	"github.com/battery/battery/internal/leastsq"
 )
 
 // evidence is what one segment says about its unknowns θ: the model's values as
@@ -48,20 +49,6 @@ func (m *model) opening(s *Segment) (soc, std float64) {
 	return (low + high) / 2, max((high-low)/2, (high-lowest)/5, fullStd)
 }
 
-// normalEquations accumulates sparse rows of a weighted least-squares problem.
-type normalEquations struct{ matrix, vector []float64 }
-
-// add takes terms in order of node, and fills the upper triangle.
-func (e normalEquations) add(terms []term, residual, precision float64) {
-	for i, a := range terms {
-		row, scaled := e.matrix[a.node*len(e.vector):], a.weight*precision
-		e.vector[a.node] += scaled * residual
-		for _, b := range terms[i:] {
-			row[b.node] += scaled * b.weight
-		}
-	}
-}
-
 // sensitivities returns, at each knot, the slope of the loaded voltage by SOC times
 // the depth 1 - SOC: how the voltage there moves when the capacity is rescaled.
 //
@@ -86,7 +73,7 @@ func (m *model) linearize(s *Segment, point []float64) (*evidence, error) {
 	n := len(point)
 	inverse, start := n-2, n-1 // places in θ
 	e := &evidence{segment: s, point: point}
-	normal := normalEquations{make([]float64, n*n), make([]float64, n)}
+	normal := leastsq.NewNormal(n, 0)
 	sensitivities, noise := m.sensitivities(point), m.Hyper.NoiseStd*m.Hyper.NoiseStd
 	var terms []term
 	for _, row := range s.Rows {
@@ -102,40 +89,39 @@ func (m *model) linearize(s *Segment, point []float64) (*evidence, error) {
 		// The terms and the residual are those of the drop, OCV less voltage.
 		terms = m.surface.terms(terms[:0], soc, row.Rate)
 		for k, lag := range row.Lags {
-			terms = append(terms, term{m.Grid.Nodes() + k, -lag / m.Grid.Rate})
+			terms = append(terms, term{Index: m.Grid.Nodes() + k, Value: -lag / m.Grid.Rate})
 		}
 		residual := ocv - row.Voltage - sum(terms, point)
-		terms = append(terms, term{inverse, slope * row.Charge}, term{start, -slope})
+		terms = append(terms, term{Index: inverse, Value: slope * row.Charge}, term{Index: start, Value: -slope})
 
 		weight := row.Weight * min(1, huberLimit*math.Sqrt(variance/row.Weight)/math.Abs(residual))
-		normal.add(terms, residual, weight/variance)
+		normal.Add(weight/variance, residual, terms...)
 		e.squares += weight / variance * residual * residual
 		e.weights += row.Weight / variance
 	}
 	if !s.Full {
 		soc, std := m.opening(s)
-		normal.add([]term{{start, 1}}, soc-point[start], 1/(std*std))
+		normal.Add(1/(std*std), soc-point[start], term{Index: start, Value: 1})
 	}
 	if s.EmptyStd > 0 {
-		normal.add([]term{{inverse, -s.Depth}, {start, 1}},
-			s.Depth*point[inverse]-point[start], 1/(s.EmptyStd*s.EmptyStd))
+		normal.Add(1/(s.EmptyStd*s.EmptyStd), s.Depth*point[inverse]-point[start], term{Index: inverse, Value: -s.Depth}, term{Index: start, Value: 1})
 	}
 	return e, e.factorize(normal)
 }
 
 // factorize takes the square root of the normal equations, leaving out unvisited nodes.
-func (e *evidence) factorize(normal normalEquations) error {
-	n := len(normal.vector)
+func (e *evidence) factorize(normal *leastsq.Normal) error {
+	n := len(normal.Right)
 	for i := range n {
-		normal.matrix[i*(n+1)] *= 1 + 1e-9 // keeps rounding from making them indefinite
+		normal.Matrix[i*(n+1)] *= 1 + 1e-9 // keeps rounding from making them indefinite
 	}
 	root := make([]float64, n*n)
-	if !kernel.Cholesky(root, normal.matrix, n) {
+	if !kernel.Cholesky(root, normal.Matrix, n) {
 		return e.failure()
 	}
-	kernel.SolveTransposed(normal.vector, root, n, 1)
+	kernel.SolveTransposed(normal.Right, root, n, 1)
 	e.factor = root[:0]
-	for i, v := range normal.vector {
+	for i, v := range normal.Right {
 		if root[i*(n+1)] > 0 {
 			e.factor, e.residual = append(e.factor, root[i*n:][:n]...), append(e.residual, v)
 		}

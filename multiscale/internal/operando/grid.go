@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/leastsq"
 	"github.com/battery/battery/internal/lookup"
 )
 
@@ -113,10 +114,7 @@ func newSurface(g Grid) surface {
 }
 
 // term is one value's part in a sum.
-type term struct {
-	node   int
-	weight float64
-}
+type term = leastsq.Term
 
 // terms appends those of the drop at an SOC and a C-rate, in order of node.
 func (s *surface) terms(dst []term, soc, rate float64) []term {
@@ -124,10 +122,10 @@ func (s *surface) terms(dst []term, soc, rate float64) []term {
 	for i, weight := range along.weights[:along.count] {
 		base := (along.first + i) * s.levels()
 		for j := range across.count {
-			dst = append(dst, term{base + across.first + j, weight * across.weights[j] * rate / s.Rate})
+			dst = append(dst, term{Index: base + across.first + j, Value: weight * across.weights[j] * rate / s.Rate})
 		}
 		if s.Offset {
-			dst = append(dst, term{base + s.RatePoints, weight})
+			dst = append(dst, term{Index: base + s.RatePoints, Value: weight})
 		}
 	}
 	return dst
@@ -136,7 +134,7 @@ func (s *surface) terms(dst []term, soc, rate float64) []term {
 func sum(terms []term, values []float64) float64 {
 	total := 0.0
 	for _, t := range terms {
-		total += t.weight * values[t.node]
+		total += t.Value * values[t.Index]
 	}
 	return total
 }

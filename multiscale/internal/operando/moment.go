@@ -55,7 +55,7 @@ func (at *Moment) project(terms []term) (mean, std float64) {
 	m, variance := at.model, 0.0
 	h := make([]float64, m.states)
 	for _, t := range terms {
-		h[t.node] += t.weight
+		h[t.Index] += t.Value
 	}
 	if at.back > 0 {
 		s, values := m.newStep(-at.back), h[:m.values]
@@ -120,7 +120,7 @@ func (at *Moment) InverseCapacity() (mean, std float64) {
 
 // UndriftedInverse is InverseCapacity for a cell whose OCV curve keeps its shape.
 func (at *Moment) UndriftedInverse() (mean, std float64) {
-	mean, std = at.project([]term{{at.model.values - 1, 1}})
+	mean, std = at.project([]term{{Index: at.model.values - 1, Value: 1}})
 	knee := at.blind.end * min(inferredError*mean, 2*std)
 	shared := max(countedError*mean, knee, at.blind.start*mean)
 	return mean, math.Hypot(math.Hypot(std, shared), at.model.Hyper.ScatterStd)
@@ -146,7 +146,7 @@ func (at *Moment) OCV(soc float64) float64 {
 func (at *Moment) DropChange(from, to, rate float64) (mean, std float64) {
 	terms := at.model.surface.terms(nil, from, rate)
 	for i := range terms {
-		terms[i].weight *= -1
+		terms[i].Value *= -1
 	}
 	return at.project(at.model.surface.terms(terms, to, rate))
 }

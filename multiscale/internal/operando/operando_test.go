@@ -102,7 +102,7 @@ func TestSmootherEqualsDenseRegression(t *testing.T) {
 			var seen mat.VecDense
 			seen.MulVec(factor, cross)
 			want, wantStd := mean[i]+mat.Inner(&seen, &inverse, residual), math.Sqrt(prior(i, i, age, age)-mat.Inner(&seen, &inverse, &seen))
-			if got, std := moment.project([]term{{i, 1}}); !(math.Abs(got-want) < 1e-7 && math.Abs(std-wantStd) < 1e-7) {
+			if got, std := moment.project([]term{{Index: i, Value: 1}}); !(math.Abs(got-want) < 1e-7 && math.Abs(std-wantStd) < 1e-7) {
 				t.Fatalf("value %d at %g s is %.9g ± %.9g, want %.9g ± %.9g", i, age, got, std, want, wantStd)
 			}
 		}
