@@ -1,6 +1,9 @@
 package kalman
 
 import (
+	"fmt"
+
+	"github.com/battery/battery/internal/filtering"
 	"github.com/battery/battery/internal/kernel"
 	"github.com/battery/battery/internal/snapshot"
 )
@@ -41,7 +44,7 @@ type Dual[U any] struct {
 	conditional        evidence  // of the state filter
 	total              []float64 // dy/dθ, a row for each parameter
 	joint              belief
-	mender             *mender
+	mender             mender
 	jacobian, work     []float64
 }
 
@@ -72,7 +75,7 @@ func (b *dualBelief) set(src *dualBelief) {
 // half is the workspace of one of the two filters.
 type half struct {
 	sized  kernel.Sized
-	mender *mender
+	mender mender
 	f, q   []float64 // its blocks of F and Q
 	cross  []float64 // outputs by size
 
@@ -99,15 +102,11 @@ func (d *Dual[U]) newHalf(size int) (h half, err error) {
 // NewDual returns a dual filter.
 func NewDual[U any](model Model[U], config DualConfig) (*Dual[U], error) {
 	s, err := newSystem(model, config.Method, config.Config)
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
-	case config.Split < 1 || config.Split >= s.n:
-		return nil, configError("Split is %d, want states on both sides of it, of %d in all", config.Split, s.n)
-	case config.SquareRoot:
-		return nil, configError("SquareRoot is not available in a dual filter")
-	case config.Iterations > 1:
-		return nil, configError("Iterations is not available in a dual filter")
+	}
+	if err := filtering.CheckSplit("dual", config.Split, s.n, config.SquareRoot, config.Iterations); err != nil {
+		return nil, fmt.Errorf("kalman: %w", err)
 	}
 	n, m, nx, np := s.n, s.m, config.Split, s.n-config.Split
 	d := &Dual[U]{
@@ -194,7 +193,7 @@ func (d *Dual[U]) SetState(mean, covariance []float64) error {
 		return err
 	}
 	if covariance != nil {
-		if err := d.mender.adopt(d.joint.Covariance, covariance); err != nil {
+		if err := d.mender.Adopt(d.joint.Covariance, covariance); err != nil {
 			return dataError(place, "the covariance %v", err)
 		}
 		d.separate(b, d.joint.Covariance)
@@ -230,14 +229,14 @@ func (d *Dual[U]) separate(b *dualBelief, p []float64) {
 	copyBlock(b.states.Covariance, p, n, nx)
 	copyBlock(b.sensitivity, p[nx*n:], n, nx)
 	copyBlock(b.parameters.Covariance, p[nx*n+nx:], n, np)
-	d.parameters.mender.factorize(factor, b.parameters.Covariance)
+	d.parameters.mender.Factorize(factor, b.parameters.Covariance)
 	kernel.SolveTransposed(b.sensitivity, factor, np, nx)
 	for j := range np {
 		kernel.RankOne(b.states.Covariance, b.states.Covariance, -1, b.sensitivity[j*nx:][:nx])
 	}
 	kernel.Solve(b.sensitivity, factor, np, nx)
 	if !kernel.Sound(&b.states) {
-		d.states.mender.repair(b.states.Covariance)
+		d.states.mender.Repair(b.states.Covariance)
 	}
 }
 

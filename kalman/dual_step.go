@@ -30,7 +30,7 @@ func (d *Dual[U]) predict(dst *dualBelief, u U, dt float64) error {
 	if err := d.salvage(inPredict, dst); err != nil {
 		return err
 	}
-	d.bounds.clip(dst.mean)
+	d.bounds.Clip(dst.mean)
 	return nil
 }
 
@@ -81,8 +81,8 @@ func (d *Dual[U]) predictUnscented(dst, src *dualBelief, u U, dt float64) error 
 // factorize prepares the sigma points of b. If a covariance is not definite,
 // they are those of a repaired copy.
 func (d *Dual[U]) factorize(b *dualBelief) (definite bool) {
-	statesRepaired := d.states.mender.factorize(d.states.factor, b.states.Covariance)
-	parametersRepaired := d.parameters.mender.factorize(d.parameters.factor, b.parameters.Covariance)
+	statesRepaired := d.states.mender.Factorize(d.states.factor, b.states.Covariance)
+	parametersRepaired := d.parameters.mender.Factorize(d.parameters.factor, b.parameters.Covariance)
 	return !statesRepaired && !parametersRepaired
 }
 
@@ -123,8 +123,8 @@ func (d *Dual[U]) update(dst, src *dualBelief, y []float64, u U) error {
 	if err == nil && !definite {
 		d.mended.set(src)
 		src, d.repaired = &d.mended, true
-		d.states.mender.repair(src.states.Covariance)
-		d.parameters.mender.repair(src.parameters.Covariance)
+		d.states.mender.Repair(src.states.Covariance)
+		d.parameters.mender.Repair(src.parameters.Covariance)
 		if definite, err = d.innovate(src, y, u); err == nil && !definite {
 			err = errIndefiniteNoise()
 		}
@@ -231,8 +231,8 @@ func (d *Dual[U]) correct(dst, src *dualBelief) error {
 	if err := d.salvage(inUpdate, dst); err != nil {
 		return err
 	}
-	if d.bounds.violated(dst.mean) {
-		d.bounds.project(dst.mean, d.jointCovariance(dst))
+	if d.bounds.Violated(dst.mean) {
+		d.bounds.Project(dst.mean, d.jointCovariance(dst))
 	}
 	return nil
 }

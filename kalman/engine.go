@@ -22,7 +22,7 @@ type engine[U any] struct {
 	sized  kernel.Sized
 	rule   *sigmaRule // nil in an extended filter
 	cloud  cloud      // of an unscented filter in covariance form
-	mender *mender
+	mender mender
 
 	stepImage, outputImage image
 	jacobian, transposed   []float64 // of the step or the output
@@ -73,7 +73,7 @@ func (e *engine[U]) covarianceOf(b *belief) []float64 {
 // setCovariance is the inverse of covarianceOf.
 func (e *engine[U]) setCovariance(b *belief, p []float64) {
 	if e.config.SquareRoot {
-		e.mender.factorize(b.Covariance, p)
+		e.mender.Factorize(b.Covariance, p)
 	} else {
 		copy(b.Covariance, p)
 	}
@@ -85,7 +85,7 @@ func (e *engine[U]) directionsOf(b *belief) (directions []float64, definite bool
 	if e.config.SquareRoot {
 		return b.Covariance, true
 	}
-	return e.directions, !e.mender.factorize(e.directions, b.Covariance)
+	return e.directions, !e.mender.Factorize(e.directions, b.Covariance)
 }
 
 // export copies b out, as [Filter.State] does.
@@ -103,7 +103,7 @@ func (e *engine[U]) adopt(place string, dst *belief, mean, covariance []float64)
 		return err
 	}
 	if covariance != nil {
-		if err := e.mender.adopt(e.whole, covariance); err != nil {
+		if err := e.mender.Adopt(e.whole, covariance); err != nil {
 			return dataError(place, "the covariance %v", err)
 		}
 		e.setCovariance(dst, e.whole)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/battery/battery/internal/fault"
+	"github.com/battery/battery/internal/filtering"
 )
 
 // The kinds of failure, for errors.Is. They are the same values as in package
@@ -43,12 +44,7 @@ const (
 
 func finiteNonNegative(v float64) bool { return v >= 0 && v-v == 0 }
 
-func stepError(dt float64) error {
-	if dt < 0 {
-		return fmt.Errorf("kalman: %s: %w: dt is %g", inPredict, ErrTimeOrder, dt)
-	}
-	return dataError(inPredict, "dt is %g", dt)
-}
+func stepError(dt float64) error { return fmt.Errorf("kalman: %w", filtering.StepError(dt)) }
 
 func errIndefiniteNoise() error {
 	return numericsError(inUpdate, "the measurement noise is not positive semi-definite")

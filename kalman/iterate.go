@@ -40,7 +40,7 @@ func (e *engine[U]) iterate(dst, src *belief, y []float64, u U) error {
 			stride /= 2
 		}
 		kernel.Axpy(it.at, stride, it.move)
-		e.bounds.clip(it.at)
+		e.bounds.Clip(it.at)
 		if pass == e.config.Iterations || size <= settled {
 			copy(dst.Mean, it.at)
 			return nil

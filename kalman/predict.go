@@ -38,7 +38,7 @@ func (e *engine[U]) predict(dst, src *belief, u U, dt float64) (err error) {
 			return err
 		}
 	}
-	e.bounds.clip(dst.Mean)
+	e.bounds.Clip(dst.Mean)
 	return nil
 }
 
@@ -55,7 +55,7 @@ func (e *engine[U]) predictByImage(dst, src *belief, q []float64, u U, dt float6
 		im.covariance(dst.Covariance)
 		return e.sized.AddNoise(dst, q), nil
 	}
-	if e.mender.factorize(dst.Covariance, q) {
+	if e.mender.Factorize(dst.Covariance, q) {
 		e.repaired = true
 	}
 	absorbRows(dst.Covariance, im.slopes, e.n)

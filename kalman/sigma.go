@@ -118,23 +118,23 @@ func (s *sigmaRule) evaluate(dst, x []float64, distance float64, direction []flo
 	for i, d := range direction {
 		point[i] = x[i] + distance*d
 	}
-	if !s.bounds.violated(point) {
+	if !s.bounds.Violated(point) {
 		return g(dst, point)
 	}
 	copy(s.inward, point)
-	s.bounds.clip(point)
+	s.bounds.Clip(point)
 	if err := g(dst, point); err != nil {
 		return err
 	}
 	for i, outer := range s.inward {
 		s.inward[i] = point[i] - outer
 	}
-	t := s.bounds.reach(point, s.inward)
+	t := s.bounds.Reach(point, s.inward)
 	if !(t > 0) {
 		return nil
 	}
 	kernel.Axpy(point, t, s.inward)
-	s.bounds.clip(point)
+	s.bounds.Clip(point)
 	inner := s.beyond[:len(dst)]
 	if err := g(inner, point); err != nil {
 		return err

@@ -167,14 +167,14 @@ func (s *smoother[U]) backward(ctx context.Context, states []Gaussian) error {
 		if err != nil {
 			return atObservation(k+1, err)
 		}
-		s.mender.factorize(factor, q)
+		s.mender.Factorize(factor, q)
 		joint.load(factor, &s.stepImage, negligible)
 		joint.triangulate(directions)
 		joint.block(factor, 0, 0, n)
 		joint.block(gain, 0, n, n)
 		kernel.Solve(gain, factor, n, n) // G'
 
-		s.bounds.clip(s.stepImage.mean)
+		s.bounds.Clip(s.stepImage.mean)
 		for i, predicted := range s.stepImage.mean {
 			gap[i] = states[k+1].Mean[i] - predicted
 		}
@@ -188,7 +188,7 @@ func (s *smoother[U]) backward(ctx context.Context, states []Gaussian) error {
 		if err := checkFinite("smooth", b); err != nil {
 			return atObservation(k, err)
 		}
-		s.bounds.project(b.Mean, b.Covariance)
+		s.bounds.Project(b.Mean, b.Covariance)
 	}
 	return nil
 }

@@ -39,7 +39,7 @@ func (s *system[U]) readBelief(r *snapshot.Reader, b *belief) {
 }
 
 func (s *system[U]) checkStoredMean(r *snapshot.Reader, mean []float64) {
-	if s.bounds.violated(mean) {
+	if s.bounds.Violated(mean) {
 		r.Fail("its state is outside the model's bounds")
 	}
 }

@@ -1,9 +1,11 @@
 package kalman
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
+	"github.com/battery/battery/internal/filtering"
 	"github.com/battery/battery/internal/jacobian"
 	"github.com/battery/battery/internal/kernel"
 )
@@ -30,6 +32,10 @@ type system[U any] struct {
 	hasNoiseRate, noiseVaries bool
 	q, r                      []float64
 }
+
+type bounds struct{ filtering.Bounds }
+
+func (b bounds) clip(x []float64) { b.Clip(x) }
 
 func newSystem[U any](model Model[U], method Method, config Config) (system[U], error) {
 	s := system[U]{model: model, method: method}
@@ -64,17 +70,17 @@ func newSystem[U any](model Model[U], method Method, config Config) (system[U], 
 	if s.outputLinearizer, _ = model.(OutputLinearizer[U]); s.outputLinearizer == nil {
 		s.outputLinearizer, s.numericOutput = s.differences, true
 	}
-	if s.bounds, err = newBounds(s.differences.Lower, s.differences.Upper); err != nil {
-		return s, err
+	if s.bounds.Bounds, err = filtering.NewBounds(s.differences.Lower, s.differences.Upper); err != nil {
+		return s, fmt.Errorf("kalman: %w", err)
 	}
-	for _, b := range s.bounds {
-		if x := config.Mean; x != nil && (x[b.state] < b.lower || x[b.state] > b.upper) {
-			return s, configError("Mean[%d] is %g, outside the model's bounds of %g and %g", b.state, x[b.state], b.lower, b.upper)
+	for _, b := range s.bounds.Bounds {
+		if x := config.Mean; x != nil && (x[b.State] < b.Lower || x[b.State] > b.Upper) {
+			return s, configError("Mean[%d] is %g, outside the model's bounds of %g and %g", b.State, x[b.State], b.Lower, b.Upper)
 		}
 	}
 	if s.config.Mean = slices.Clone(config.Mean); config.Mean == nil {
 		s.config.Mean = make([]float64, s.n)
-		s.bounds.clip(s.config.Mean)
+		s.bounds.Clip(s.config.Mean)
 	}
 	return s, nil
 }
@@ -138,7 +144,7 @@ func (s *system[U]) adoptMean(place string, dst, mean []float64) error {
 		return dataError(place, "the mean is not finite")
 	}
 	copy(dst, mean)
-	s.bounds.clip(dst)
+	s.bounds.Clip(dst)
 	return nil
 }
 
@@ -149,7 +155,7 @@ func (s *system[U]) checkState(place string, b *belief) error {
 		return dataError(place, "the mean and the covariance have %d and %d entries, want %d and %d", len(b.Mean), len(b.Covariance), s.n, s.n*s.n)
 	case !kernel.Sound(b):
 		return dataError(place, "the state is not finite, or has a negative variance")
-	case s.bounds.violated(b.Mean):
+	case s.bounds.Violated(b.Mean):
 		return dataError(place, "the mean is outside the model's bounds")
 	}
 	return nil
@@ -157,9 +163,7 @@ func (s *system[U]) checkState(place string, b *belief) error {
 
 // checkDestinations panics unless each is nil or of the size that State fills.
 func (s *system[U]) checkDestinations(mean, covariance []float64) {
-	if mean != nil && len(mean) != s.n || covariance != nil && len(covariance) != s.n && len(covariance) != s.n*s.n {
-		panic("kalman: a destination's length does not match the state's")
-	}
+	filtering.CheckDestinations("kalman", mean, covariance, s.n)
 }
 
 // exportCovariance copies the n by n matrix p, or its diagonal, to dst.

@@ -26,9 +26,9 @@ func (c *cloud) scatter(sized *kernel.Sized, src *belief, limits bounds) bool {
 	if !sized.Scatter(c.points, c.factor, src, c.reach) {
 		return false
 	}
-	for _, b := range limits {
-		for i := b.state; i < len(c.points); i += len(src.Mean) {
-			if v := c.points[i]; v < b.lower || v > b.upper {
+	for _, b := range limits.Bounds {
+		for i := b.State; i < len(c.points); i += len(src.Mean) {
+			if v := c.points[i]; v < b.Lower || v > b.Upper {
 				return false
 			}
 		}

@@ -48,8 +48,8 @@ func (e *engine[U]) update(dst, src *belief, y []float64, u U, cutoff float64) e
 		return e.updateGeneral(dst, src, y, u, cutoff)
 	}
 	ev.residual[0], ev.covariance[0], ev.squaredDistance, ev.blank = residual, s, squaredDistance, false
-	if e.bounds.violated(dst.Mean) {
-		e.bounds.project(dst.Mean, dst.Covariance)
+	if e.bounds.Violated(dst.Mean) {
+		e.bounds.Project(dst.Mean, dst.Covariance)
 	}
 	return nil
 }
@@ -117,7 +117,7 @@ func (e *engine[U]) innovate(ev *evidence, src *belief, at, y []float64, u U) (*
 		}
 		copyBelief(&e.mended, src)
 		src, e.repaired = &e.mended, true
-		e.mender.repair(src.Covariance)
+		e.mender.Repair(src.Covariance)
 	}
 }
 
@@ -177,8 +177,8 @@ func (e *engine[U]) correct(dst, src *belief, ev *evidence) error {
 	if err := e.mender.salvage(inUpdate, dst, &e.repaired); err != nil {
 		return err
 	}
-	if e.bounds.violated(dst.Mean) {
-		e.bounds.project(dst.Mean, e.covarianceOf(dst))
+	if e.bounds.Violated(dst.Mean) {
+		e.bounds.Project(dst.Mean, e.covarianceOf(dst))
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/filtering"
 	"github.com/battery/battery/internal/jacobian"
 	"github.com/battery/battery/internal/kernel"
 	"github.com/battery/battery/internal/snapshot"
@@ -59,7 +60,8 @@ type Nested[U any] struct {
 	linearizer       *jacobian.Linearizer[U]
 	numeric          bool // whether the linearizer takes differences
 	noiser           kalman.ProcessNoiser[U]
-	noise, noiseRate []float64 // n by n, or nil
+	noise, noiseRate []float64 // n by n
+	bounds           filtering.Bounds
 
 	now, next *stage // a step writes next, and turns to it on success
 	work      nestedWork
@@ -139,8 +141,9 @@ type nestedWork struct {
 	joint, factor, ordered []float64 // n by n
 	rows                   []float64 // a row for each output, or for each leading state
 	innovation, whitener   []float64 // m by m
-	row, variance          []float64 // n
-	sandwich               []float64
+	row, sandwich          []float64
+
+	whole, states, parameters, outputs *filtering.Mender
 }
 
 // NewNested returns a nested filter.
@@ -150,28 +153,28 @@ func NewNested[U any](model kalman.Model[U], config NestedConfig) (*Nested[U], e
 		return nil, fmt.Errorf("multiscale: %w", err)
 	}
 	n, m := model.Dims()
-	switch {
-	case config.Split < 1 || config.Split >= n:
-		return nil, configError("Split is %d, want states on both sides of it, of %d in all", config.Split, n)
-	case config.Window < 0:
+	if err := filtering.CheckSplit("nested", config.Split, n, config.SquareRoot, config.Iterations); err != nil {
+		return nil, fmt.Errorf("multiscale: %w", err)
+	}
+	if config.Window < 0 {
 		return nil, configError("Window is %d, want 0 or more", config.Window)
-	case config.SquareRoot:
-		return nil, configError("SquareRoot is not available in a nested filter")
-	case config.Iterations > 1:
-		return nil, configError("Iterations is not available in a nested filter")
 	}
 	nx, np := config.Split, n-config.Split
 	f := &Nested[U]{
 		n: n, m: m, nx: nx, np: np, window: cmp.Or(config.Window, defaultWindow),
 		checker: checker, linearizer: jacobian.New[U](model),
-		noise: wholeMatrix(config.ProcessNoise, n), noiseRate: wholeMatrix(config.ProcessNoiseRate, n),
+		noise: make([]float64, n*n), noiseRate: make([]float64, n*n),
 		now: newStage(nx, np, config.EndPoint), next: newStage(nx, np, config.EndPoint),
 		work: nestedWork{
 			joint: make([]float64, n*n), factor: make([]float64, n*n), ordered: make([]float64, n*n),
 			rows: make([]float64, max(m, nx)*(n+1)), innovation: make([]float64, m*m), whitener: make([]float64, m*m),
-			row: make([]float64, n), variance: make([]float64, n), sandwich: make([]float64, 2*nx*nx),
+			row: make([]float64, n), sandwich: make([]float64, 2*nx*nx),
+			whole: filtering.NewMender(n), states: filtering.NewMender(nx), parameters: filtering.NewMender(np), outputs: filtering.NewMender(m),
 		},
 	}
+	filtering.Expand(f.noise, config.ProcessNoise, n)
+	filtering.Expand(f.noiseRate, config.ProcessNoiseRate, n)
+	f.bounds, _ = filtering.NewBounds(f.linearizer.Lower, f.linearizer.Upper) // the checker has accepted them
 	_, knowsStep := model.(kalman.StepLinearizer[U])
 	_, knowsOutput := model.(kalman.OutputLinearizer[U])
 	f.numeric = !knowsStep || !knowsOutput
@@ -188,41 +191,17 @@ func NewNested[U any](model kalman.Model[U], config NestedConfig) (*Nested[U], e
 	return f, nil
 }
 
-// wholeMatrix returns a copy of a covariance that was given whole or as its diagonal. Nil stays nil.
-func wholeMatrix(given []float64, n int) []float64 {
-	if given == nil {
-		return nil
-	}
-	whole := make([]float64, n*n)
-	if len(given) == len(whole) {
-		copy(whole, given)
-		return whole
-	}
-	for i, v := range given {
-		whole[i*n+i] = v
-	}
-	return whole
-}
-
 // State copies out the mean of the whole state, and its covariance or the
 // diagonal of that. Nil is skipped, and any other length panics.
 func (f *Nested[U]) State(mean, covariance []float64) {
-	n := f.n
-	if mean != nil && len(mean) != n || covariance != nil && len(covariance) != n && len(covariance) != n*n {
-		panic("multiscale: a destination's length does not match the state's")
-	}
+	filtering.CheckDestinations("multiscale", mean, covariance, f.n)
 	copy(mean, f.now.mean)
-	switch len(covariance) {
-	case n:
-		f.variances(covariance, f.now)
-	case n * n:
+	if len(covariance) > f.n {
 		f.jointCovariance(covariance, f.now)
+		return
 	}
-}
-
-func (f *Nested[U]) variances(dst []float64, s *stage) {
-	for i := range dst {
-		dst[i] = f.variance(s, i)
+	for i := range covariance {
+		covariance[i] = f.variance(f.now, i)
 	}
 }
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/battery/battery"
+	"github.com/battery/battery/internal/filtering"
 	"github.com/battery/battery/internal/kernel"
 	"github.com/battery/battery/kalman"
 )
@@ -35,10 +35,8 @@ func (f *Nested[U]) Step(y []float64, u U, dt float64) (kalman.Innovation, error
 
 // predict steps the fast filter, and writes the present stage after the step to f.next.
 func (f *Nested[U]) predict(u U, dt float64) error {
-	if dt < 0 {
-		return fmt.Errorf("multiscale: predict: %w: dt is %g", battery.ErrTimeOrder, dt)
-	} else if dt-dt != 0 {
-		return fmt.Errorf("multiscale: predict: %w: dt is %g", battery.ErrData, dt)
+	if dt < 0 || dt-dt != 0 {
+		return fmt.Errorf("multiscale: %w", filtering.StepError(dt))
 	}
 	n, nx, h, from, to := f.n, f.nx, f.head, f.now, f.next
 	f.scaleDifferences(from)
@@ -63,11 +61,7 @@ func (f *Nested[U]) predict(u U, dt float64) error {
 		return fmt.Errorf("multiscale: %w", err)
 	}
 	f.fast.State(to.mean[:nx], to.fastError)
-	for i := nx; i < n; i++ {
-		if lower, upper := h.lower[i], h.upper[i]; to.mean[i] < lower || to.mean[i] > upper {
-			to.mean[i] = min(max(to.mean[i], lower), upper)
-		}
-	}
+	f.bounds.Clip(to.mean)
 	f.excite(to, h.stepJacobian, to.fastError, nx)
 	return nil
 }
@@ -83,12 +77,8 @@ func (f *Nested[U]) scaleDifferences(s *stage) {
 
 // processNoise writes that of the whole state to q.
 func (f *Nested[U]) processNoise(q, x []float64, u U, dt float64) {
-	if copy(q, f.noise) == 0 {
-		clear(q)
-	}
-	if f.noiseRate != nil {
-		kernel.Axpy(q, dt, f.noiseRate)
-	}
+	copy(q, f.noise)
+	kernel.Axpy(q, dt, f.noiseRate)
 	if f.noiser != nil {
 		f.noiser.AddProcessNoise(q, x, u, dt)
 	}
@@ -157,8 +147,7 @@ func (f *Nested[U]) turn() error {
 func (f *Nested[U]) restoreFast() {
 	s := f.now
 	if f.setFast(s) != nil { // rounding has left it indefinite
-		factorize(f.work.factor, s.fastError, f.nx)
-		kernel.SymmetricMul(s.fastError, f.work.factor, f.work.factor, f.nx, f.nx)
+		f.work.states.Repair(s.fastError)
 		_ = f.setFast(s) // finite and semi-definite
 	}
 }
@@ -252,6 +241,6 @@ func (f *Nested[U]) whiten(rows []float64, innovation kalman.Innovation) {
 			clear(rows[k*width:][:width])
 		}
 	}
-	factorize(f.work.whitener, covariance, m)
+	f.work.outputs.Factorize(f.work.whitener, covariance)
 	kernel.SolveTransposed(rows, f.work.whitener, m, width)
 }

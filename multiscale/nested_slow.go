@@ -1,10 +1,6 @@
 package multiscale
 
-import (
-	"math"
-
-	"github.com/battery/battery/internal/kernel"
-)
+import "github.com/battery/battery/internal/kernel"
 
 // EndWindow corrects the parameters now by all that the fast filter has seen,
 // rest or not, and begins a new window. Call it at the end of a log, or to end
@@ -26,14 +22,14 @@ func (f *Nested[U]) correctParameters(s *stage) {
 	for j := range np {
 		s.information[j*(np+1)]++
 	}
-	factorize(v, s.information, np)
+	f.work.parameters.Factorize(v, s.information)
 	kernel.SolveTransposed(s.score, v, np, 1)
 	kernel.SolveTransposed(s.sensitivity, v, np, n)
 	for j, z := range s.score {
 		kernel.Axpy(s.mean, z, s.sensitivity[j*n:])
 	}
 	f.jointCovariance(f.work.joint, s)
-	project(s.mean, f.work.joint, f.linearizer.Lower, f.linearizer.Upper)
+	f.bounds.Project(s.mean, f.work.joint)
 	f.foldDrift(s)
 }
 
@@ -46,7 +42,7 @@ func (f *Nested[U]) weighDeparture(s *stage) {
 	for i := range nx {
 		s.scatter[i*(nx+1)] *= 1 + floor
 	}
-	factorize(f.work.factor, s.scatter, nx)
+	f.work.states.Factorize(f.work.factor, s.scatter)
 	kernel.Transpose(rows, s.departure, 1+np, nx)
 	kernel.SolveTransposed(rows, f.work.factor, nx, 1+np)
 	clear(s.score)
@@ -57,21 +53,6 @@ func (f *Nested[U]) weighDeparture(s *stage) {
 	}
 }
 
-// project moves x to its most likely value on each violated bound in turn, and then clips it.
-func project(x, covariance, lower, upper []float64) {
-	n := len(x)
-	for i := range x {
-		target := min(max(x[i], lower[i]), upper[i])
-		if move := (target - x[i]) / covariance[i*(n+1)]; move != 0 && move-move == 0 {
-			kernel.Axpy(x, move, covariance[i*n:])
-			x[i] = target
-		}
-	}
-	for i := range x {
-		x[i] = min(max(x[i], lower[i]), upper[i])
-	}
-}
-
 // foldDrift takes the window's drift into ξ, and begins a new window. It is
 // separate in square-root form, which keeps the digits of a small fast error
 // beside a large share of the parameters.
@@ -79,9 +60,9 @@ func (f *Nested[U]) foldDrift(s *stage) {
 	n, nx, np := f.n, f.nx, f.np
 	factor, part, row := f.work.factor, f.work.ordered, f.work.row
 	clear(factor)
-	factorize(part, s.fastError, nx)
+	f.work.states.Factorize(part, s.fastError)
 	copyBlock(factor[np*n+np:], n, part, nx, nx, nx)
-	factorize(part, s.drift, np)
+	f.work.parameters.Factorize(part, s.drift)
 	copyBlock(factor, n, part, np, np, np)
 	for j := range np {
 		rotate(row, s.sensitivity[j*n:][:n], nx)
@@ -96,7 +77,7 @@ func (f *Nested[U]) separate(s *stage, covariance []float64) {
 	for i := range n {
 		rotate(f.work.ordered[i*n:][:n], covariance[(i+f.nx)%n*n:][:n], f.nx)
 	}
-	factorize(f.work.factor, f.work.ordered, n)
+	f.work.whole.Factorize(f.work.factor, f.work.ordered)
 	f.begin(s, f.work.factor)
 }
 
@@ -115,16 +96,3 @@ func (f *Nested[U]) begin(s *stage, factor []float64) {
 
 // rotate writes src[at:] and then src[:at] to dst.
 func rotate(dst, src []float64, at int) { copy(dst[copy(dst, src[at:]):], src[:at]) }
-
-// factorize writes the Cholesky factor of the finite n by n matrix a to dst.
-// Where rounding has left a indefinite, it first shrinks a's correlations.
-func factorize(dst, a []float64, n int) {
-	for shrink := 1e-12; !kernel.Cholesky(dst, a, n) && shrink < 10; shrink *= 10 {
-		for i := range n {
-			a[i*n+i] = math.Abs(a[i*n+i])
-			for j := i + 1; j < n; j++ {
-				a[i*n+j] *= max(0, 1-shrink)
-			}
-		}
-	}
-}
