@@ -1,0 +1,71 @@
+package main
+
+import (
+	"math"
+	"slices"
+	"sync"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/battery/battery"
+	"github.com/battery/battery/ecm"
+)
+
+// The car's pack.
+const (
+	carFolder   = "cells/scut-vehicles/vehicle1/"
+	carSeries   = 91
+	carCapacity = 138 // Ah
+)
+
+// Net charges over the log's long steps.
+var (
+	countedCharge = quantity{"counted-Ah", shown}
+	bmsCharge     = quantity{"bms-Ah", shown}
+	excessCharge  = quantity{"excess-Ah", nearZero} // the first less the second
+	longSteps     = quantity{"steps", shown}
+)
+
+var fieldEstimators = []socEstimator{mixture, bank, withCapacity}
+
+func fieldGroup(in *inputs) *group {
+	g := &group{name: "field", legend: "rms difference from the SOC of the vehicle's BMS, in points"}
+	log := sync.OnceValue(func() socLog {
+		return in.socLog(carFolder+"timeseries.csv.gz", bmsSOC).spoiled(func(s *battery.Sample) { s.Voltage /= carSeries })
+	})
+	cell := sync.OnceValue(func() *ecm.Cell {
+		ocv := in.ocv(carFolder + "ocv_from_log.csv")
+		floats.Scale(1.0/carSeries, ocv.Values)
+		return must(ecm.NewCell(ecm.Parameters{Capacity: carCapacity, OCV: ocv, Resistance: ecm.Constant(stepResistance(log().samples))}))
+	})
+	for _, e := range fieldEstimators {
+		g.add(&scoreCase{name: "vehicle1/" + e.name, measured: true, score: func() (figures, []track) { return log().score(e, cell(), guess{}) }})
+	}
+	g.add(&scoreCase{name: "vehicle1/long-steps/counting", measured: true, score: func() (figures, []track) { return countLongSteps(cell(), log()) }})
+	return g
+}
+
+// stepResistance is the median, in ohms, over the changes of more than C/3 between rows of the usual 10 s.
+func stepResistance(log []battery.Sample) float64 {
+	var resistances []float64
+	for i, s := range log[1:] {
+		if change := s.Current - log[i].Current; s.Time-log[i].Time <= 10 && math.Abs(change) > carCapacity/3 {
+			resistances = append(resistances, (log[i].Voltage-s.Voltage)/change)
+		}
+	}
+	slices.Sort(resistances)
+	return stat.Quantile(0.5, stat.Empirical, resistances, nil)
+}
+
+// countLongSteps sums the charge that is counted over the steps of 60 to 1000 s, in which the car was parked or driven unlogged.
+func countLongSteps(cell *ecm.Cell, log socLog) (figures, []track) {
+	_, tracks := log.score(counting, cell, guess{log.soc[0], guessStd})
+	var counted, seen, steps float64
+	for i, p := range tracks[0][1:] {
+		if before := tracks[0][i]; p.Time-before.Time > 60 && p.Time-before.Time <= 1000 {
+			counted, seen, steps = counted+carCapacity*(before.estimate-p.estimate), seen+carCapacity*(before.truth-p.truth), steps+1
+		}
+	}
+	return figures{{countedCharge, counted}, {bmsCharge, seen}, {excessCharge, counted - seen}, {longSteps, steps}}, tracks
+}
