@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/battery/battery"
@@ -103,6 +104,14 @@ func driven(cell *ecm.Cell, soc float64, seconds int) record {
 }
 
 func (r record) from(i int) record { return record{r.samples[i:], r.soc[i:]} }
+
+func (r record) spoiled(spoil func(*battery.Sample)) record {
+	r.samples = slices.Clone(r.samples)
+	for i := range r.samples {
+		spoil(&r.samples[i])
+	}
+	return r
+}
 
 func track(tb testing.TB, e battery.Estimator, samples []battery.Sample) []battery.Estimate {
 	tb.Helper()

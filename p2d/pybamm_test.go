@@ -1,66 +1,25 @@
 package p2d_test
 
 import (
-	"compress/gzip"
-	"encoding/csv"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"math"
-	"os"
-	"strconv"
 	"strings"
 	"testing"
 
-	"github.com/battery/battery"
+	"github.com/battery/battery/internal/pybamm"
 	"github.com/battery/battery/p2d"
 )
 
 // referenceCase is an entry of testdata/pybamm/cases.json.
-type referenceCase struct {
-	Name              string
-	Set               string
-	X0, Y0            float64
-	Temperature       float64 `json:"T_K"`
-	Particle, Thermal string
-	Steps             []referenceStep
-}
-
-type referenceStep struct {
-	Current      float64 `json:"current_A"`
-	Voltage      float64 `json:"voltage_V"`
-	Duration     float64 `json:"duration_s"`
-	UntilVoltage float64 `json:"until_V"`
-	UntilCurrent float64 `json:"until_A"`
-	Repeat       int
-	Steps        []referenceStep
-}
-
-func flatten(steps []referenceStep) (flat []referenceStep) {
-	for _, step := range steps {
-		if step.Repeat == 0 {
-			flat = append(flat, step)
-		}
-		for range step.Repeat {
-			flat = append(flat, flatten(step.Steps)...)
-		}
-	}
-	return flat
-}
+type referenceCase struct{ pybamm.Case }
 
 func referenceCases(tb testing.TB) map[string]referenceCase {
 	tb.Helper()
-	data, err := os.ReadFile("testdata/pybamm/cases.json")
-	if err != nil {
-		tb.Fatal(err)
-	}
-	var cases map[string]referenceCase
-	if err := json.Unmarshal(data, &cases); err != nil {
-		tb.Fatal(err)
-	}
-	for name, c := range cases {
-		c.Name, c.Steps = name, flatten(c.Steps)
-		cases[name] = c
+	solved, err := pybamm.Cases("testdata/pybamm")
+	check(tb, err)
+	cases := map[string]referenceCase{}
+	for name, c := range solved {
+		cases[name] = referenceCase{c}
 	}
 	return cases
 }
@@ -70,26 +29,15 @@ type referenceRow map[string]float64
 
 func (c referenceCase) rows(tb testing.TB) []referenceRow {
 	tb.Helper()
-	file, err := os.Open("testdata/pybamm/" + c.Name + ".csv.gz")
-	if err != nil {
-		tb.Fatal(err)
-	}
-	defer file.Close()
-	unzipped, err := gzip.NewReader(file)
-	if err != nil {
-		tb.Fatal(err)
-	}
-	records, err := csv.NewReader(unzipped).ReadAll()
-	if err != nil {
-		tb.Fatal(err)
-	}
-	rows := make([]referenceRow, len(records)-1)
+	solution, err := c.Solution()
+	check(tb, err)
+	columns, err := solution.Numbers(solution.Headings...)
+	check(tb, err)
+	rows := make([]referenceRow, len(columns[0]))
 	for i := range rows {
 		rows[i] = referenceRow{}
-		for column, name := range records[0] {
-			if rows[i][name], err = strconv.ParseFloat(records[i+1][column], 64); err != nil {
-				tb.Fatal(err)
-			}
+		for k, name := range solution.Headings {
+			rows[i][name] = columns[k][i]
 		}
 	}
 	return rows
@@ -106,12 +54,10 @@ func (c referenceCase) cell(tb testing.TB) *p2d.Cell {
 
 // start returns a simulator at the start of the case, with the rest of config as given.
 func (c referenceCase) start(tb testing.TB, cell *p2d.Cell, config p2d.SimulatorConfig) *p2d.Simulator {
-	config.Stoichiometry = p2d.Stoichiometry{Negative: c.X0, Positive: c.Y0}
-	config.Temperature, config.Isothermal = c.Temperature, c.Thermal == "isothermal"
-	if c.Particle == "Fickian diffusion" {
-		config.Particle = p2d.Fickian
-	}
-	return simulator(tb, cell, config)
+	tb.Helper()
+	sim, err := c.Start(cell, config)
+	check(tb, err)
+	return sim
 }
 
 func simulator(tb testing.TB, cell *p2d.Cell, config p2d.SimulatorConfig) *p2d.Simulator {
@@ -121,39 +67,6 @@ func simulator(tb testing.TB, cell *p2d.Cell, config p2d.SimulatorConfig) *p2d.S
 		tb.Fatal(err)
 	}
 	return sim
-}
-
-// advance runs the step for dt or up to its limit, and returns the time taken.
-func (step referenceStep) advance(tb testing.TB, sim *p2d.Simulator, dt float64) (taken float64, ended bool) {
-	tb.Helper()
-	past := func(dt float64) bool {
-		var end battery.Sample
-		var err error
-		if step.Voltage != 0 {
-			end, _, err = sim.TryVoltage(step.Voltage, 0, dt)
-		} else {
-			end, err = sim.Try(battery.Input{Current: step.Current}, dt)
-		}
-		if err != nil && (step.Duration != 0 || !errors.Is(err, battery.ErrInfeasible)) {
-			tb.Fatal(err)
-		}
-		return err != nil || step.UntilCurrent != 0 && math.Abs(end.Current) < step.UntilCurrent ||
-			step.UntilVoltage != 0 && (end.Voltage-step.UntilVoltage)*step.Current < 0
-	}
-	if ended = past(dt); ended {
-		low, high := 0.0, dt
-		for high-low > 1e-4 {
-			if mid := (low + high) / 2; past(mid) {
-				high = mid
-			} else {
-				low = mid
-			}
-		}
-		dt = low
-		past(dt)
-	}
-	sim.Accept()
-	return dt, ended
 }
 
 // tally gathers errors.
@@ -189,7 +102,9 @@ func (c referenceCase) compare(tb testing.TB, sim *p2d.Simulator) (m mismatch) {
 			if open {
 				dt = 10
 			}
-			dt, ended = step.advance(tb, sim, dt)
+			var err error
+			dt, ended, err = step.Advance(sim, dt)
+			check(tb, err)
 			if elapsed += dt; !open {
 				break
 			}

@@ -9,27 +9,18 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"strings"
 
 	"github.com/battery/battery"
-	"github.com/battery/battery/cycler"
 	"github.com/battery/battery/examples/internal/cli"
 	"github.com/battery/battery/examples/internal/p2dcell"
+	"github.com/battery/battery/internal/scenario"
 	"github.com/battery/battery/multiscale"
 	"github.com/battery/battery/p2d"
 	"github.com/battery/battery/sei"
 )
 
-const (
-	period       = 60    // s between samples
-	voltageNoise = 0.001 // V
-	currentNoise = 0.001 // of 1C
-	maxCycles    = 100_000
-)
-
-// trueMesh is three times as fine as the estimator's.
-var trueMesh = p2d.Mesh{Negative: 18, Separator: 6, Positive: 18}
+const maxCycles = 100_000
 
 func main() { cli.Main("ageing", run) }
 
@@ -64,7 +55,7 @@ func run(ctx context.Context, p *cli.Program) error {
 	if r.past, err = e.run(ctx, *cycles, true, p.Progress("cycling")); err != nil {
 		return err
 	}
-	r.forecast, err = e.estimator.Forecast(ctx, multiscale.AgeingForecastConfig{Cycle: e.cycle, Cycles: *cycles, Progress: p.Progress("forecasting")})
+	r.forecast, err = e.estimator.Forecast(ctx, multiscale.AgeingForecastConfig{Cycle: e.hidden.Protocol, Cycles: *cycles, Progress: p.Progress("forecasting")})
 	if errors.Is(err, battery.ErrInfeasible) {
 		p.Notef("the forecast ends early: %v", err)
 	} else if err != nil {
@@ -83,10 +74,7 @@ func run(ctx context.Context, p *cli.Program) error {
 
 // experiment is a hidden cell on a cycler, and an estimator that sees only its sensors.
 type experiment struct {
-	cell      *p2d.Cell
-	simulator *p2d.Simulator
-	cycle     cycler.Protocol
-	sensor    *cycler.Sensor
+	hidden    *scenario.Ageing
 	estimator *multiscale.AgeingEstimator
 }
 
@@ -98,52 +86,29 @@ type result struct {
 }
 
 func newExperiment(parameters p2d.Parameters, law sei.Law, guess float64) (*experiment, error) {
-	parameters.SEI.Law = law
-	cell, err := p2d.NewCell(parameters)
+	hidden, err := scenario.NewAgeing(parameters, law, guess)
 	if err != nil {
 		return nil, err
 	}
-	parameters.SEI.Law = sei.Scaled{Law: law, Factor: guess}
-	guessed, err := p2d.NewCell(parameters)
-	if err != nil {
-		return nil, err
-	}
-
-	rest := cycler.Step{Duration: 600}
-	e := &experiment{cell: cell, cycle: cycler.Protocol{
-		{Drive: cycler.CRate(1), Until: cycler.Volts(parameters.MinVoltage)}, rest,
-		{Steps: cycler.CCCV(cycler.CRate(0.5), parameters.MaxVoltage, cycler.CRate(0.05))}, rest,
-	}}
-	if e.simulator, err = p2d.NewSimulator(cell, p2d.SimulatorConfig{Mesh: trueMesh, SOC: 1}); err != nil {
-		return nil, err
-	}
-	noise := cycler.SensorConfig{Seed: 1, VoltageStd: voltageNoise, CurrentStd: currentNoise * parameters.NominalCapacity}
-	if e.sensor, err = cycler.NewSensor(noise); err != nil {
-		return nil, err
-	}
-	e.estimator, err = multiscale.NewAgeingEstimator(guessed, multiscale.AgeingConfig{})
-	return e, err
+	estimator, err := multiscale.NewAgeingEstimator(hidden.Guessed, multiscale.AgeingConfig{})
+	return &experiment{hidden, estimator}, err
 }
 
 // run returns a result for each cycle that the cell completes.
 func (e *experiment) run(ctx context.Context, cycles int, observed bool, progress func(float64)) (results []result, err error) {
-	config := cycler.Config{Period: math.Inf(1)}
+	var observe func(battery.Sample) error
 	if observed {
-		config.Period = period
+		observe = func(sample battery.Sample) error {
+			_, err := e.estimator.Update(sample)
+			return err
+		}
 	}
 	for k := range cycles {
-		var end cycler.Row
-		err := cycler.Run(ctx, e.simulator, e.cycle, config, func(row cycler.Row) (err error) {
-			if end = row; observed && !row.First {
-				_, err = e.estimator.Update(e.sensor.Read(row.Logged()))
-			}
-			return err
-		})
+		end, err := e.hidden.Cycle(ctx, observe)
 		if err != nil {
 			return results, fmt.Errorf("cycle %d: %w", k+1, err)
 		}
-		truth := e.simulator.Summary()
-		results = append(results, result{end.Time, e.cell.Capacity(truth.LostLithium), truth, e.estimator.Ageing()})
+		results = append(results, result{end, e.hidden.Capacity(), e.hidden.Simulator.Summary(), e.estimator.Ageing()})
 		progress(float64(k+1) / float64(cycles))
 	}
 	return results, nil

@@ -5,6 +5,7 @@ import (
 
 	"github.com/battery/battery/examples/internal/cli"
 	"github.com/battery/battery/examples/internal/figure"
+	"github.com/battery/battery/internal/scenario"
 	"github.com/battery/battery/multiscale"
 )
 
@@ -26,7 +27,8 @@ func shown(n, count int) (indices []int) {
 }
 
 func (r *report) print(p *cli.Program) {
-	p.Printf("Simulated %s on a %v mesh, aged by the %s law and sampled every %d s with %g mV of noise.\n", r.cellName, trueMesh, r.lawName, period, 1e3*voltageNoise)
+	p.Printf("Simulated %s on a %v mesh, aged by the %s law and sampled every %d s with %g mV of noise.\n",
+		r.cellName, scenario.AgeingMesh, r.lawName, scenario.AgeingPeriod, 1e3*scenario.AgeingVoltageNoise)
 	p.Printf("The estimator has the default mesh and starts from %.3g times the true rate. ± is one deviation.\n\n", r.guess)
 	table := p.Table("cycle", "lost lithium Ah", "true", "film mΩ m²", "true", "rate / true", "capacity Ah", "true")
 	for _, k := range shown(len(r.past), 5) {

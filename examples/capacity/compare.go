@@ -8,32 +8,24 @@ import (
 	"time"
 
 	"github.com/battery/battery"
-	"github.com/battery/battery/cycler"
 	"github.com/battery/battery/ecm"
 	"github.com/battery/battery/examples/internal/cli"
+	"github.com/battery/battery/internal/scenario"
 	"github.com/battery/battery/multiscale"
 )
-
-const startSOC = 0.9
-
-// trial is a simulated cell, and the cell that the estimator takes it for.
-type trial struct {
-	name         string
-	truth, model *ecm.Cell
-}
 
 // compareFilters prints how each filter does on the satellite profile, and
 // returns the track of the chosen one on a matched model.
 func compareFilters(ctx context.Context, p *cli.Program, cell *ecm.Cell, config multiscale.EstimatorConfig, seeds int) (*track, error) {
 	config.Capacity = cmp.Or(config.Capacity, 0.8*cell.Capacity())
 	if !p.Given("soc") {
-		config.SOC = startSOC - 0.1
+		config.SOC = scenario.SatelliteSOC - 0.1
 	}
 	estimator, err := multiscale.NewEstimator(cell, config)
 	if err != nil {
 		return nil, err
 	}
-	trials, err := makeTrials(cell)
+	trials, err := scenario.Trials(cell)
 	if err != nil {
 		return nil, err
 	}
@@ -41,36 +33,36 @@ func compareFilters(ctx context.Context, p *cli.Program, cell *ecm.Cell, config 
 	progress := p.Progress("comparing")
 	table := p.Table("model", "filter", "worst error (%)", "rms error (%)", "own deviation (%)", "ns per sample")
 	for i, trial := range trials {
-		log, _, err := simulate(ctx, trial.truth)
+		log, _, err := scenario.Satellite(ctx, trial.Truth)
 		if err != nil {
 			return nil, err
 		}
 		var scores [3]score
 		for seed := range seeds {
 			progress(float64(i*seeds+seed) / float64(len(trials)*seeds))
-			noisy, err := measure(log, cell, seed)
+			noisy, err := scenario.Measure(log, cell, seed)
 			for filter := range scores {
-				err = cmp.Or(err, ctx.Err(), scores[filter].add(trial.model, config, multiscale.Filter(filter), noisy))
+				err = cmp.Or(err, ctx.Err(), scores[filter].add(trial.Model, config, multiscale.Filter(filter), noisy))
 			}
 			if err != nil {
 				return nil, err
 			}
 		}
 		for filter, s := range scores {
-			table.Addf("%s\t%v\t%.3f\t%.3f\t%.3f\t%.0f", trial.name, multiscale.Filter(filter),
+			table.Addf("%s\t%v\t%.3f\t%.3f\t%.3f\t%.0f", trial.Name, multiscale.Filter(filter),
 				s.worst, math.Sqrt(s.squares/float64(seeds)), s.stds/float64(seeds), s.fastest)
 		}
 	}
 	progress(1)
-	p.Printf("A simulated cell of %.4g Ah on the satellite profile from SOC %g, read with 1 mV of noise.\n", cell.Capacity(), startSOC)
+	p.Printf("A simulated cell of %.4g Ah on the satellite profile from SOC %g, read with 1 mV of noise.\n", cell.Capacity(), scenario.SatelliteSOC)
 	p.Printf("The guesses are %.4g Ah and SOC %.3g. Errors of the final capacity over %d logs:\n\n", config.Capacity, config.SOC, seeds)
 	table.Print()
 	p.Printf("\nThe mismatched cell has a fifth more resistance, a slow pair and a ripple of 3 mV on its OCV, none\n" +
 		"of them in the model. In the last rows the model admits to the error of a hand-made cell.\n")
 
-	log, socs, err := simulate(ctx, cell)
+	log, socs, err := scenario.Satellite(ctx, cell)
 	if err == nil {
-		log, err = measure(log, cell, 0)
+		log, err = scenario.Measure(log, cell, 0)
 	}
 	if err != nil {
 		return nil, err
@@ -82,52 +74,6 @@ func compareFilters(ctx context.Context, p *cli.Program, cell *ecm.Cell, config 
 	result.title, result.label = fmt.Sprintf("A simulated cell, by the %v filter", config.Filter), config.Filter.String()
 	result.trueSOC, result.trueCapacity = socs, cell.Capacity()
 	return result, nil
-}
-
-func makeTrials(cell *ecm.Cell) ([]trial, error) {
-	p := cell.Parameters()
-	p.ModelError = ecm.ModelError{}
-	modest, err := ecm.NewCell(p)
-	if err != nil {
-		return nil, err
-	}
-
-	for i := range p.Resistance.Values {
-		p.Resistance.Values[i] *= 1.2
-	}
-	series := cell.Circuit(0.5, battery.Input{}).Resistance
-	p.Pairs = append(p.Pairs, ecm.Pair{
-		Resistance: ecm.Table{Values: []float64{series / 3}}, TimeConstant: ecm.Table{Values: []float64{400}},
-	})
-	for i := range p.OCV.Values {
-		knot := i % len(p.OCV.SOC)
-		if p.OCV.Values[i] += 0.003 * math.Sin(4*math.Pi*p.OCV.SOC[knot]); knot > 0 {
-			p.OCV.Values[i] = max(p.OCV.Values[i], p.OCV.Values[i-1]) // an OCV must not fall
-		}
-	}
-	other, err := ecm.NewCell(p)
-	return []trial{{"matched", cell, cell}, {"mismatched", other, cell}, {"mismatched, admitted", other, modest}}, err
-}
-
-// simulate returns the true log of the satellite profile, and the true SOC at each sample.
-func simulate(ctx context.Context, cell *ecm.Cell) (log []battery.Sample, socs []float64, err error) {
-	simulator, err := ecm.NewSimulator(cell, ecm.SimulatorConfig{SOC: startSOC})
-	if err != nil {
-		return nil, nil, err
-	}
-	err = cycler.Run(ctx, simulator, cycler.Satellite(), cycler.Config{Capacity: cell.Capacity()}, func(row cycler.Row) error {
-		log, socs = append(log, row.Logged()), append(socs, simulator.SOC())
-		return nil
-	})
-	return log, socs, err
-}
-
-func measure(log []battery.Sample, cell *ecm.Cell, seed int) ([]battery.Sample, error) {
-	sensor, err := cycler.NewSensor(cycler.SensorConfig{Seed: uint64(seed), VoltageStd: 0.001, CurrentStd: cell.Capacity() / 1600})
-	if err != nil {
-		return nil, err
-	}
-	return sensor.ReadAll(log), nil
 }
 
 // score sums up a filter's runs. Errors and deviations are in per cent of the capacity.

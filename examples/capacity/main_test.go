@@ -10,6 +10,7 @@ import (
 	"github.com/battery/battery/cycler/logfile"
 	"github.com/battery/battery/ecm"
 	"github.com/battery/battery/examples/internal/cli/clitest"
+	"github.com/battery/battery/internal/scenario"
 )
 
 const header = "time_s,soc,capacity_ah,capacity_std"
@@ -47,7 +48,7 @@ func TestLog(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	log, socs, err := simulate(t.Context(), cell)
+	log, socs, err := scenario.Satellite(t.Context(), cell)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -5,26 +5,15 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/battery/battery"
 	"github.com/battery/battery/cycler"
 	"github.com/battery/battery/ecm"
 	"github.com/battery/battery/examples/internal/cli"
-)
-
-// The simulated cell starts full, and is not quite the one that the filters know.
-const (
-	demoGuess      = 0.5
-	demoResistance = 1.1   // times the estimator's
-	demoNoise      = 0.001 // V
+	"github.com/battery/battery/internal/scenario"
 )
 
 // compare runs each filter on the aircraft scenarios, prints their errors and
 // returns the chosen filter's run of S1 at 25 °C.
 func compare(ctx context.Context, p *cli.Program, t tracker, config ecm.EstimatorConfig) (shown result, err error) {
-	actual, err := withResistance(t.cell, demoResistance)
-	if err != nil {
-		return result{}, err
-	}
 	methods := []ecm.Method{ecm.Mixture, ecm.UKF, ecm.EKF, ecm.Counting, ecm.Lookup}
 	if t.smooth {
 		methods = methods[:3]
@@ -34,13 +23,13 @@ func compare(ctx context.Context, p *cli.Program, t tracker, config ecm.Estimato
 		headings = append(headings, method.String())
 	}
 	table := p.Table(headings...)
-	for _, scenario := range []cycler.Scenario{cycler.S1, cycler.S2, cycler.S3} {
+	for _, flight := range []cycler.Scenario{cycler.S1, cycler.S2, cycler.S3} {
 		for _, celsius := range []float64{10, 25, 45} {
-			r, err := fly(ctx, actual, scenario, celsius)
-			if err != nil {
+			r := result{title: fmt.Sprintf("Simulated scenario %v at %g °C", flight, celsius)}
+			if r.samples, r.truth, err = scenario.Flight(ctx, t.cell, flight, celsius); err != nil {
 				return result{}, err
 			}
-			row := []string{scenario.String(), fmt.Sprint(celsius)}
+			row := []string{flight.String(), fmt.Sprint(celsius)}
 			for _, r.method = range methods {
 				each := config
 				each.Method = r.method
@@ -48,7 +37,7 @@ func compare(ctx context.Context, p *cli.Program, t tracker, config ecm.Estimato
 					return result{}, err
 				}
 				row = append(row, fmt.Sprintf("%.2f", 100*r.rmse()))
-				if scenario == cycler.S1 && celsius == 25 && r.method == config.Method {
+				if flight == cycler.S1 && celsius == 25 && r.method == config.Method {
 					shown = r
 				}
 			}
@@ -59,43 +48,9 @@ func compare(ctx context.Context, p *cli.Program, t tracker, config ecm.Estimato
 		return result{}, cli.Usagef("-smooth needs a filter, and %v is a baseline", config.Method)
 	}
 	p.Printf("SOC error (rms, in points of 0.01) on simulated flights. The cell starts full and the guess is %g;\n", config.SOC)
-	p.Printf("its resistances are %.0f %% above the filters', and its voltage has %g mV of noise.\n\n", 100*(demoResistance-1), 1000*demoNoise)
+	p.Printf("its resistances are %.0f %% above the filters', and its voltage has %g mV of noise.\n\n", 100*(scenario.FlightResistance-1), 1000*scenario.FlightNoise)
 	table.Print()
 	return shown, nil
-}
-
-func withResistance(cell *ecm.Cell, factor float64) (*ecm.Cell, error) {
-	p := cell.Parameters()
-	tables := []ecm.Table{p.Resistance}
-	for _, pair := range p.Pairs {
-		tables = append(tables, pair.Resistance)
-	}
-	for _, table := range tables {
-		for i := range table.Values {
-			table.Values[i] *= factor
-		}
-	}
-	return ecm.NewCell(p)
-}
-
-// fly simulates one scenario, and returns its noisy log with the true SOC.
-func fly(ctx context.Context, cell *ecm.Cell, scenario cycler.Scenario, celsius float64) (result, error) {
-	simulator, err := ecm.NewSimulator(cell, ecm.SimulatorConfig{SOC: 1, Hysteresis: 1, Temperature: battery.Celsius(celsius)})
-	if err != nil {
-		return result{}, err
-	}
-	sensor, err := cycler.NewSensor(cycler.SensorConfig{VoltageStd: demoNoise, Seed: uint64(100*scenario) + uint64(celsius)})
-	if err != nil {
-		return result{}, err
-	}
-	r := result{title: fmt.Sprintf("Simulated scenario %v at %g °C", scenario, celsius)}
-	err = cycler.Run(ctx, simulator, cycler.Aircraft(scenario), cycler.Config{}, func(row cycler.Row) error {
-		if !row.First || len(r.samples) == 0 {
-			r.samples, r.truth = append(r.samples, sensor.Read(row.Logged())), append(r.truth, simulator.SOC())
-		}
-		return nil
-	})
-	return r, err
 }
 
 func (r result) rmse() float64 {

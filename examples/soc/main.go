@@ -18,6 +18,7 @@ import (
 	"github.com/battery/battery/examples/internal/cli"
 	"github.com/battery/battery/examples/internal/ecmcell"
 	"github.com/battery/battery/examples/internal/logs"
+	"github.com/battery/battery/internal/scenario"
 )
 
 func main() { cli.Main("soc", run) }
@@ -36,7 +37,7 @@ func run(ctx context.Context, p *cli.Program) error {
 		return err
 	}
 	if len(files) == 0 && !p.Given("soc") {
-		config.SOC = demoGuess
+		config.SOC = scenario.FlightGuess
 	}
 	switch {
 	case !(config.SOC >= 0 && config.SOC <= 1):

@@ -12,6 +12,7 @@ import (
 	"github.com/battery/battery/cycler"
 	"github.com/battery/battery/ecm"
 	"github.com/battery/battery/examples/internal/cli/clitest"
+	"github.com/battery/battery/internal/scenario"
 )
 
 const header = "time_s,soc,soc_std,voltage_v"
@@ -43,19 +44,19 @@ func flightLog(t *testing.T, name string) (path string, truth []float64) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	flight, err := fly(t.Context(), cell, cycler.S1, 25)
+	samples, truth, err := scenario.Flight(t.Context(), cell, cycler.S1, 25)
 	if err != nil {
 		t.Fatal(err)
 	}
 	text := "Time (s);Current (mA);Voltage (mV)\n"
-	for _, s := range flight.samples {
+	for _, s := range samples {
 		text += fmt.Sprintf("%g;%.0f;%.0f\n", s.Time, -1000*s.Current, 1000*s.Voltage)
 	}
 	path = filepath.Join(t.TempDir(), "flight.csv")
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	return path, flight.truth
+	return path, truth
 }
 
 func TestLog(t *testing.T) {

@@ -28,6 +28,7 @@ func capacityGroup(in *inputs) *group {
 	addSatellite(g)
 	addCapacityDrives(g, in)
 	addLives(g, in)
+	g.tables = capacityTables(g)
 	return g
 }
 
@@ -128,4 +129,45 @@ func scoreLife(cell *ecm.Cell, filter multiscale.Filter, log []battery.Sample, a
 		errors.addRelative(p.estimate, p.deviation, p.truth)
 	}
 	return errors.figures(errors.meanSize(), figure{bias, errors.bias()}, figure{worstError, errors.worst}, figure{cycles, errors.count}), []track{t}
+}
+
+func capacityTables(g *group) []table {
+	// byFilter makes a row of the three filters' cases under a name.
+	byFilter := func(title, name string, text func(*scoreCase) string) []string {
+		cells := []string{title}
+		for _, filter := range capacityFilters {
+			cells = append(cells, text(g.find(name, filter.String())))
+		}
+		return cells
+	}
+	return []table{
+		{"capacity-satellite", []string{"model", "nested", "dual", "joint"}, func(r recording) [][]string {
+			text := func(c *scoreCase) string { return r.text(c, estimateError, 2) + " (" + r.text(c, deviation, 2) + ")" }
+			return [][]string{
+				byFilter("matched", "satellite/matched", text),
+				byFilter("mismatched, with the `ModelError` of a simulation", "satellite/mismatched", text),
+				byFilter("mismatched, with the default `ModelError`", "satellite/mismatched-admitted", text),
+			}
+		}},
+		{"capacity-drives", []string{"drive", "nested", "dual", "joint"}, func(r recording) (rows [][]string) {
+			for _, d := range panasonic.drives {
+				rows = append(rows, byFilter(d.title, panasonic.name+"/"+d.name, func(c *scoreCase) string {
+					return signed(r.value(c, estimateError), 1) + " ± " + r.text(c, deviation, 1)
+				}))
+			}
+			return rows
+		}},
+		{"capacity-lives", []string{"cell and filter", "cycles", "mean absolute error", "bias", "worst", "within two deviations, %"}, func(r recording) (rows [][]string) {
+			for _, name := range calceCells {
+				for _, filter := range capacityFilters {
+					c := g.find("calce-cs2", name, filter.String())
+					rows = append(rows, []string{
+						name + ", " + filter.String(), r.text(c, cycles, 0), r.text(c, estimateError, 2),
+						signed(r.value(c, bias), 2), r.text(c, worstError, 1), r.text(c, coverage, 0),
+					})
+				}
+			}
+			return rows
+		}},
+	}
 }

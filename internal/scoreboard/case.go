@@ -5,19 +5,9 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"runtime"
-	"runtime/debug"
 	"slices"
-	"strings"
 	"sync"
 )
-
-// group is the cases on one subject, and the tables of the docs that show them.
-type group struct {
-	name   string
-	legend string // what its error and deviation are
-	cases  []*scoreCase
-	tables []table
-}
 
 // scoreCase is one row of the scoreboard: an estimator on a log, or a summary of other cases.
 type scoreCase struct {
@@ -42,39 +32,6 @@ type row struct {
 	figures figures // nil if the case could not be scored
 	flagged flagCounts
 	err     error // why not, or the limits that it breaks
-}
-
-// add appends a case, whose name is given without the group's.
-func (g *group) add(c *scoreCase) *scoreCase {
-	c.name = g.name + "/" + c.name
-	for _, part := range slices.Concat(c.parts, c.needs) {
-		c.measured = c.measured || part.measured
-	}
-	g.cases = append(g.cases, c)
-	return c
-}
-
-// find returns the case whose name has these elements after the group's.
-func (g *group) find(elements ...string) *scoreCase {
-	name := g.name + "/" + strings.Join(elements, "/")
-	i := slices.IndexFunc(g.cases, func(c *scoreCase) bool { return c.name == name })
-	if i < 0 {
-		check(fmt.Errorf("there is no case %s", name))
-	}
-	return g.cases[i]
-}
-
-// addMean appends a case whose figures are the means of those of its parts.
-func (g *group) addMean(name string, parts []*scoreCase, limits ...limit) *scoreCase {
-	return g.add(&scoreCase{name: name, parts: parts, limits: limits, score: func() (figures, []track) { return meanOfCases(parts), nil }})
-}
-
-func meanOfCases(cases []*scoreCase) figures {
-	var all []figures
-	for _, c := range cases {
-		all = append(all, c.row.figures)
-	}
-	return meanFigures(all)
 }
 
 // run scores the case, once however often it is called.
@@ -128,35 +85,4 @@ func runAll(cases []*scoreCase, traces traceFolder) []row {
 	}
 	workers.Wait()
 	return rows
-}
-
-// gaveUp is the panic of check, which attempt turns back into its error.
-type gaveUp struct{ err error }
-
-// check ends the present attempt on an error, as t.Fatal ends a test.
-func check(err error) {
-	if err != nil {
-		panic(gaveUp{err})
-	}
-}
-
-// must is check for a call that also returns a value.
-func must[T any](value T, err error) T {
-	check(err)
-	return value
-}
-
-// attempt returns the error that work gave up on. Any other panic comes back with its stack.
-func attempt(work func()) (err error) {
-	defer func() {
-		switch cause := recover().(type) {
-		case nil:
-		case gaveUp:
-			err = cause.err
-		default:
-			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
-		}
-	}()
-	work()
-	return nil
 }

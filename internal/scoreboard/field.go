@@ -29,6 +29,15 @@ var (
 
 var fieldEstimators = []socEstimator{mixture, bank, withCapacity}
 
+// longStepKinds choose among the long steps by a current, in A, that both ends exceed.
+var longStepKinds = []struct {
+	name, title string
+	least       float64
+}{
+	{"long-steps", "all", math.Inf(-1)},
+	{"long-steps-on-discharge", "those that begin and end on discharge", 0},
+}
+
 func fieldGroup(in *inputs) *group {
 	g := &group{name: "field", legend: "rms difference from the SOC of the vehicle's BMS, in points"}
 	log := sync.OnceValue(func() socLog {
@@ -42,7 +51,12 @@ func fieldGroup(in *inputs) *group {
 	for _, e := range fieldEstimators {
 		g.add(&scoreCase{name: "vehicle1/" + e.name, measured: true, score: func() (figures, []track) { return log().score(e, cell(), guess{}) }})
 	}
-	g.add(&scoreCase{name: "vehicle1/long-steps/counting", measured: true, score: func() (figures, []track) { return countLongSteps(cell(), log()) }})
+	for _, steps := range longStepKinds {
+		g.add(&scoreCase{name: "vehicle1/" + steps.name + "/counting", measured: true, score: func() (figures, []track) {
+			return countLongSteps(cell(), log(), steps.least)
+		}})
+	}
+	g.tables = fieldTables(g)
 	return g
 }
 
@@ -59,13 +73,33 @@ func stepResistance(log []battery.Sample) float64 {
 }
 
 // countLongSteps sums the charge that is counted over the steps of 60 to 1000 s, in which the car was parked or driven unlogged.
-func countLongSteps(cell *ecm.Cell, log socLog) (figures, []track) {
+func countLongSteps(cell *ecm.Cell, log socLog, least float64) (figures, []track) {
 	_, tracks := log.score(counting, cell, guess{log.soc[0], guessStd})
 	var counted, seen, steps float64
 	for i, p := range tracks[0][1:] {
-		if before := tracks[0][i]; p.Time-before.Time > 60 && p.Time-before.Time <= 1000 {
+		before := tracks[0][i]
+		if dt := p.Time - before.Time; dt >= 60 && dt <= 1000 && min(before.Current, p.Current) > least {
 			counted, seen, steps = counted+carCapacity*(before.estimate-p.estimate), seen+carCapacity*(before.truth-p.truth), steps+1
 		}
 	}
 	return figures{{countedCharge, counted}, {bmsCharge, seen}, {excessCharge, counted - seen}, {longSteps, steps}}, tracks
+}
+
+func fieldTables(g *group) []table {
+	return []table{
+		{"field", []string{"estimator", "rms difference", "mean deviation", "within two deviations, %"}, func(r recording) (rows [][]string) {
+			for _, e := range fieldEstimators {
+				c := g.find("vehicle1", e.name)
+				rows = append(rows, []string{e.title, r.text(c, estimateError, 2), r.text(c, deviation, 2), r.text(c, coverage, 0)})
+			}
+			return rows
+		}},
+		{"field-steps", []string{"steps of 60 to 1,000 s", "number", "counted, Ah", "seen by the BMS, Ah"}, func(r recording) (rows [][]string) {
+			for _, steps := range longStepKinds {
+				c := g.find("vehicle1", steps.name, counting.name)
+				rows = append(rows, []string{steps.title, r.text(c, longSteps, 0), r.text(c, countedCharge, 0), r.text(c, bmsCharge, 0)})
+			}
+			return rows
+		}},
+	}
 }

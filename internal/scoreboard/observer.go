@@ -37,6 +37,7 @@ func observerGroup(in *inputs) *group {
 	addSolutions(g, in, solved)
 	addBPXCells(g, in)
 	addFastCharge(g, in)
+	g.tables = observerTables(g)
 	return g
 }
 

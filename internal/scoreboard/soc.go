@@ -24,16 +24,17 @@ type start struct {
 	name   string
 	part   func(socLog) socLog
 	misses []float64 // of its guesses, each of which is run; nil for one run with no guess
+	std    float64   // of the guesses
 }
 
 const guessStd = 0.3
 
 var (
-	fullStart    = start{"full", func(l socLog) socLog { return l }, []float64{-0.3}}
-	midStart     = start{"mid", socLog.middle, []float64{0.3, -0.3}}
-	sparseStart  = start{"mid-60s", func(l socLog) socLog { return l.thinned(60).middle() }, midStart.misses}
-	unknownStart = start{midStart.name, socLog.middle, nil}
-	trueStart    = start{"true", fullStart.part, []float64{0}}
+	fullStart    = start{"full", func(l socLog) socLog { return l }, []float64{-0.3}, guessStd}
+	midStart     = start{"mid", socLog.middle, []float64{0.3, -0.3}, guessStd}
+	sparseStart  = start{"mid-60s", func(l socLog) socLog { return l.thinned(60).middle() }, midStart.misses, guessStd}
+	unknownStart = start{midStart.name, socLog.middle, nil, 0}
+	trueStart    = start{"true", fullStart.part, []float64{0}, 0.001}
 )
 
 // setting is an estimator at a start.
@@ -48,7 +49,7 @@ func (s setting) score(cell *ecm.Cell, log socLog) (figures, []track) {
 	log = s.start.part(log)
 	guesses := make([]guess, max(1, len(s.start.misses)))
 	for i, miss := range s.start.misses {
-		guesses[i] = guess{log.soc[0] + miss, guessStd}
+		guesses[i] = guess{log.soc[0] + miss, s.start.std}
 	}
 	return log.score(s.estimator, cell, guesses...)
 }
@@ -72,6 +73,7 @@ func socGroup(in *inputs) *group {
 	addBuiltinCell(g, in)
 	addFlights(g)
 	addSOCLimits(g)
+	g.tables = socTables(g)
 	return g
 }
 

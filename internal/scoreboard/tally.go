@@ -26,8 +26,9 @@ func (t *tally) addRelative(estimate, std, truth float64) {
 func (t tally) rms() float64      { return math.Sqrt(t.squares / t.count) }
 func (t tally) meanSize() float64 { return t.sizes / t.count }
 func (t tally) bias() float64     { return t.sum / t.count }
+func (t tally) coverage() float64 { return 100 * t.covered / t.count }
 
 // figures returns the error, in whichever sense the case takes it, with the mean deviation and the coverage.
 func (t tally) figures(err float64, more ...figure) figures {
-	return append(figures{{estimateError, err}, {deviation, t.deviations / t.count}, {coverage, 100 * t.covered / t.count}}, more...)
+	return append(figures{{estimateError, err}, {deviation, t.deviations / t.count}, {coverage, t.coverage()}}, more...)
 }

@@ -24,6 +24,14 @@ func socPoint(s battery.Sample, truth float64, e battery.Estimate) point {
 // track is one run of an estimator through a log.
 type track []point
 
+// relativeErrors tallies every point in per cent of its truth.
+func (t track) relativeErrors() (errors tally) {
+	for _, p := range t {
+		errors.addRelative(p.estimate, p.deviation, p.truth)
+	}
+	return errors
+}
+
 // flagCounts are numbers of samples.
 type flagCounts struct{ restarted, outliers, gaps int }
 

@@ -1,0 +1,56 @@
+package main
+
+import "fmt"
+
+// solutionKinds sort the PyBaMM solutions by a pattern of their names.
+var solutionKinds = []struct{ title, pattern string }{
+	{"`mj1`: the paper's four charges, and 2C with Fickian particles", "mj1_.*(cccv|pulse)"},
+	{"`chen2020`: six charges and two pulse tests", "chen_.*(cccv|pulse)"},
+	{"discharges with quartic particles, and `marquis2019`", ".*quartic_discharge|marquis"},
+	{"Fickian discharges of `chen2020` and the BPX NMC cell", "chen_fickian_discharge|bpx_nmc"},
+	{"Fickian discharges of the BPX LFP cell", "bpx_lfp"},
+}
+
+func observerTables(g *group) []table {
+	return []table{
+		{"observer-paper", []string{"charge", "started at, s", "voltage, mV", "surface stoichiometry in any volume, %", "anode potential, mV"}, func(r recording) (rows [][]string) {
+			for _, e := range paperExperiments {
+				c := g.find(paperCase(e.name, e.starts[0]))
+				rows = append(rows, []string{e.title, fixed(e.starts[0], 0), r.text(c, worstVoltage, 2), r.text(c, worstSurface, 2), r.text(c, worstAnode, 2)})
+			}
+			return rows
+		}},
+		{"observer-pybamm", []string{"cases", "anywhere, mV", "where it is below 0.3 V, mV", "in deviations"}, func(r recording) (rows [][]string) {
+			for _, kind := range solutionKinds {
+				cases := g.matching("pybamm/(" + kind.pattern + ")")
+				rows = append(rows, []string{
+					kind.title, fixed(r.largest(cases, worstAnode), 1), fixed(r.largest(cases, worstLowAnode), 1), fixed(r.largest(cases, anodeSigmas), 1),
+				})
+			}
+			return rows
+		}},
+		{"observer-bpx", []string{"discharge", "open loop, mV rms", "observed, mV rms", "SOC from full, % rms", "SOC from part way, % rms", "largest error, deviations"}, func(r recording) (rows [][]string) {
+			for _, cell := range bpxCells {
+				for _, d := range bpxDischarges {
+					of := func(name string) *scoreCase { return g.find("bpx", cell.chemistry, d.name, name) }
+					full, part := of("full"), of("part-way")
+					rows = append(rows, []string{
+						cell.chemistry + ": " + d.title, r.text(of("open-loop"), openLoopVoltage, 1), r.text(full, rmsVoltage, 1),
+						r.text(full, estimateError, 2), r.text(part, estimateError, 2), fixed(r.largest([]*scoreCase{full, part}, worstSigmas), 1),
+					})
+				}
+			}
+			return rows
+		}},
+		{"observer-charge", []string{"charge", "minutes", "lowest true anode potential, mV"}, func(r recording) [][]string {
+			line := func(title string, c *scoreCase) []string {
+				return []string{title, r.text(c, minutes, 1), r.text(c, lowestAnode, 0)}
+			}
+			rows := [][]string{line("guided by the observer, at up to 2C", g.find("fast-charge/guided"))}
+			for _, rate := range plainRates {
+				rows = append(rows, line(fmt.Sprintf("CC-CV at %gC", rate), g.find(plainCharge(rate))))
+			}
+			return rows
+		}},
+	}
+}
