@@ -79,7 +79,10 @@ func scoreAgeing(hidden *scenario.Ageing, guess float64) (figures, []track) {
 }
 
 func ageingTable(g *group) table {
-	headings := []string{"cell and law", "lithium lost", "its error", "its deviation", "error of the rate, %", "of the film's resistance, %", "of the forecast, %"}
+	headings := []string{
+		"cell and law", "lithium lost", "its error", "its deviation", "largest error at any cycle, deviations",
+		"error of the rate, %", "its deviation, %", "error of the film's resistance, %", "of the forecast, %",
+	}
 	return table{"ageing", headings, func(r recording) (rows [][]string) {
 		for _, run := range ageingRuns {
 			guesses := g.matching(run.name + "/" + run.law + "/")
@@ -92,7 +95,8 @@ func ageingTable(g *group) table {
 			}
 			rows = append(rows, []string{
 				run.name + ", " + run.law, r.text(guesses[0], lostLithium, 1), pair(estimateError, 2), fixed(r.largest(guesses, deviation), 2),
-				pair(rateError, 0), pair(filmError, 0), pair(forecastError, 2),
+				fixed(r.largest(guesses, worstSigmas), 1), pair(rateError, 0), fixed(r.largest(guesses, rateDeviation), 0),
+				pair(filmError, 0), pair(forecastError, 2),
 			})
 		}
 		return rows
