@@ -31,24 +31,23 @@ func (e *Estimator) Energy(config EnergyConfig) (energy, std float64, err error)
 	case !(config.MinSOC >= 0 && config.MinSOC <= 1):
 		return 0, 0, invalid("MinSOC is %g, want 0 to 1", config.MinSOC)
 	}
-	f := o.forecast(false)
-	energy = f.discharge(o.mean, config)
+	energy = o.discharge(o.mean, config)
 	voltage, _ := m.cell.OCV(o.mean[0]/2, o.temperature)
 	variance := square(m.noise.Counting*energy) + square(math.Hypot(m.noise.SOC, m.noise.Capacity)*m.capacity*voltage)
 	for _, i := range []int{0, m.layout.Resistance} {
 		// The larger side, as a cut-off makes the energy far from linear in either.
-		variance += max(square(f.discharge(o.shifted(i, 1), config)-energy), square(f.discharge(o.shifted(i, -1), config)-energy))
+		variance += max(square(o.discharge(o.shifted(i, 1), config)-energy), square(o.discharge(o.shifted(i, -1), config)-energy))
 	}
 	return energy, math.Sqrt(variance), nil
 }
 
 // discharge integrates the power from x to the end, by trapezoids, in Wh.
-func (f *forecast) discharge(x []float64, c EnergyConfig) (energy float64) {
-	f.start(x)
-	voltage := f.try(c.Current, 0)
+func (o *outlook) discharge(x []float64, c EnergyConfig) (energy float64) {
+	f := o.forecast(x, 0)
+	voltage, _ := f.try(c.Current, c.Current, 0)
 	for left := x[0] - c.MinSOC; left > 0 && voltage > c.MinVoltage; left -= maxSubstep {
 		charge := min(left, maxSubstep) * f.model.capacity // Ah
-		next := f.try(c.Current, 3600*charge/c.Current)
+		next, _ := f.try(c.Current, c.Current, 3600*charge/c.Current)
 		f.accept()
 		if next < c.MinVoltage {
 			charge, next = charge*(voltage-c.MinVoltage)/(voltage-next), c.MinVoltage

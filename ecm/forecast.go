@@ -3,6 +3,7 @@ package ecm
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -51,55 +52,39 @@ func (o *outlook) shifted(i int, deviations float64) []float64 {
 	return x
 }
 
-// forecast steps one state, and its covariance if it has one, in tries.
+// forecast steps one state in tries, and its covariance if a margin is wanted.
 type forecast struct {
 	*outlook
-	x, next    []float64
-	p          []float64 // nil if no deviation is wanted
-	stepSlopes []float64
-	slopes     []float64
-
-	in      battery.Input
-	dt      float64
-	voltage [1]float64
+	deviations         float64 // in a margin
+	x, next, p, nextP  []float64
+	stepSlopes, slopes []float64 // of the last try
 }
 
-func (o *outlook) forecast(withCovariance bool) *forecast {
-	n := len(o.mean)
-	f := &forecast{outlook: o, x: make([]float64, n), next: make([]float64, n)}
-	if withCovariance {
-		f.p, f.stepSlopes, f.slopes = make([]float64, n*n), make([]float64, n*n), make([]float64, n)
+func (o *outlook) forecast(from []float64, deviations float64) *forecast {
+	n := len(from)
+	return &forecast{o, deviations, slices.Clone(from), make([]float64, n), slices.Clone(o.covariance), make([]float64, n*n), make([]float64, n*n), make([]float64, n)}
+}
+
+// try returns the voltage and its margin after dt, in which the current goes from
+// first to last. The step reads the tables at its middle, so its error is of second order.
+func (f *forecast) try(first, last, dt float64) (voltage, margin float64) {
+	m, in := f.model, battery.Input{Current: (first + last) / 2, Temperature: f.temperature}
+	m.Schedule(f.x[0]-m.socPerAmpere(m.capacity, in.Current, dt)*in.Current/2, dt)
+	err := m.LinearizeStep(f.next, f.stepSlopes, f.x, in, dt)
+	if copy(f.nextP, f.p); f.deviations > 0 && dt > 0 {
+		m.carry(f.nextP, f.stepSlopes)
+		m.AddProcessNoise(f.nextP, f.x, in, dt)
 	}
-	return f
+	y, end := [1]float64{}, battery.Input{Current: last, Temperature: f.temperature}
+	if m.Schedule(f.next[0], dt); err != nil || m.LinearizeOutput(y[:], f.slopes, f.next, end) != nil {
+		return math.NaN(), 0
+	}
+	variance := m.voltageVariance()
+	for i := 0; i < len(f.x) && f.deviations > 0; i++ {
+		variance += f.slopes[i] * floats.Dot(f.nextP[i*len(f.x):][:len(f.x)], f.slopes)
+	}
+	return y[0], f.deviations * math.Sqrt(variance)
 }
 
-func (f *forecast) start(x []float64) {
-	copy(f.x, x)
-	copy(f.p, f.covariance)
-}
-
-// try returns the voltage after dt of constant current, which must both be finite.
-func (f *forecast) try(current, dt float64) float64 {
-	m := f.model
-	f.in, f.dt = battery.Input{Current: current, Temperature: f.temperature}, dt
-	m.Schedule(f.x[0], dt)
-	if m.LinearizeStep(f.next, f.stepSlopes, f.x, f.in, dt) != nil || m.LinearizeOutput(f.voltage[:], f.slopes, f.next, f.in) != nil {
-		return math.NaN()
-	}
-	return f.voltage[0]
-}
-
-// accept moves to the end of the last try, and returns the deviation of its voltage.
-func (f *forecast) accept() (std float64) {
-	f.x, f.next = f.next, f.x
-	if f.p == nil {
-		return 0
-	}
-	f.model.carry(f.p, f.stepSlopes)
-	f.model.AddProcessNoise(f.p, f.next, f.in, f.dt)
-	variance := f.model.voltageVariance()
-	for i, slope := range f.slopes {
-		variance += slope * floats.Dot(f.p[i*len(f.x):][:len(f.x)], f.slopes)
-	}
-	return math.Sqrt(variance)
-}
+// accept moves to the end of the last try.
+func (f *forecast) accept() { f.x, f.next, f.p, f.nextP = f.next, f.x, f.nextP, f.p }

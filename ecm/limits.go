@@ -3,6 +3,9 @@ package ecm
 import (
 	"cmp"
 	"math"
+
+	"github.com/battery/battery"
+	"github.com/battery/battery/internal/numeric"
 )
 
 // LimitConfig says what a load must respect. Its zero value asks that the cell
@@ -29,11 +32,11 @@ type Limits struct {
 }
 
 const (
-	defaultLimitDuration = 10 // s
-	// limitLooks is the least number of times at which a load is checked. They
-	// crowd towards the start, where a relaxing cell can be at its worst.
-	limitLooks     = 24
-	limitPrecision = 1e-6 // of the range that is searched
+	defaultLimitDuration = 10   // s
+	limitSteps           = 8    // at least, in a simulation; they crowd towards both its ends
+	limitStride          = 0.01 // the most SOC that flows in a step
+	limitPrecision       = 2e-5 // of a load, or of what a limit allows
+	drawPrecision        = 3e-3 // of a current, within which the voltage is linear in it
 )
 
 // Limits returns the largest constant currents and powers that keep within
@@ -73,83 +76,113 @@ func (c *LimitConfig) complete(cell *Cell) error {
 	return nil
 }
 
-// trial tells whether loads in one direction keep within their limits.
+// trial simulates loads in one direction.
 type trial struct {
 	*forecast
-	from                 []float64
-	sign                 float64 // of the current
-	duration, deviations float64
-	cutoff               float64 // V
-	room                 float64 // the SOC that may flow
-	maxCurrent           float64 // A, a magnitude
+	from             []float64
+	sign             float64 // of the current
+	duration, cutoff float64 // s, V
+	headroom, room   float64 // the voltage and the SOC that a load may take
+	most, past       float64 // A, magnitudes: the greatest allowed, and what has charged the pairs
+	fastest          float64 // s, the least time constant
 }
 
 func (o *outlook) largestLoads(c *LimitConfig, sign, cutoff, endSOC, maxCurrent float64) (current, power float64) {
 	m := o.model
 	_, socStd := m.reportedSOC(o.mean[0], o.covariance[0])
-	room := sign*(o.mean[0]-endSOC) - c.Deviations*socStd
-	if room <= 0 {
+	t := trial{forecast: o.forecast(o.mean, c.Deviations), from: o.mean, sign: sign, duration: c.Duration, cutoff: cutoff, most: maxCurrent, fastest: c.Duration}
+	rested, margin := t.try(0, 0, c.Duration)
+	if t.headroom, t.room = sign*(rested-cutoff)-margin, sign*(o.mean[0]-endSOC)-c.Deviations*socStd; !(t.headroom > 0 && t.room > 0) {
 		return 0, 0
 	}
-	trials := []trial{{o.forecast(c.Deviations > 0), o.mean, sign, c.Duration, c.Deviations, cutoff, room, maxCurrent}}
-	if c.Deviations > 0 {
-		// A deviation linearised on a plateau misses the knee beyond it.
-		trials = append(trials, trial{o.forecast(false), o.shifted(0, -sign*c.Deviations), sign, c.Duration, 0, cutoff, room, maxCurrent})
+	end := sign * min(maxCurrent, t.room/m.socPerAmpere(m.capacity, sign, c.Duration)) // more is too much charge
+	probe := sign * min(sign*end, m.capacity)
+	for j, pair := range m.cell.Circuit(o.mean[0], battery.Input{Current: probe, Temperature: o.temperature}).Pairs {
+		t.past, t.fastest = max(t.past, sign*o.mean[1+j]/cmp.Or(pair.Resistance, 1)), min(t.fastest, pair.TimeConstant)
 	}
-	// Past this current the charge alone is too much.
-	current = sign * min(maxCurrent, room/m.socPerAmpere(m.capacity, sign, c.Duration))
-	power = current * 2 * m.cell.p.MaxVoltage
-	for _, t := range trials {
-		current = furthest(current, limitPrecision, func(current float64) bool { return t.holds(current, 0) })
-		power = furthest(power, limitPrecision, func(power float64) bool { return t.holds(0, power) })
+	byCurrent := func(current float64) float64 { return t.excess(current, 0) }
+	byPower := func(power float64) float64 { return t.excess(power/rested, power) }
+	loaded, _ := t.try(probe, probe, c.Duration)
+	current = largest(byCurrent, probe*t.headroom/math.Abs(rested-loaded), end)
+	if power = largest(byPower, current*cutoff, 2*end*m.cell.p.MaxVoltage); c.Deviations == 0 {
+		return current, power
 	}
-	return current, power
+	// A deviation linearised on a plateau misses the knee beyond it.
+	t.from, t.deviations = o.shifted(0, -sign*c.Deviations), 0
+	return largest(byCurrent, current, current), largest(byPower, power, power)
 }
 
-// holds simulates a constant current, or a constant power if that is not 0.
-func (t *trial) holds(current, power float64) bool {
-	t.start(t.from)
-	var elapsed, margin float64
-	// The instant response is looked at twice, the first time to learn its margin.
-	for look := -1.0; look <= limitLooks; {
-		dt := t.duration*square(max(0, look)/limitLooks) - elapsed
-		if longest := maxSubstep * 3600 * t.model.capacity / math.Abs(current); dt > longest {
-			dt = longest
+// largest returns the last load on the way from 0 to end whose excess, which is
+// about -1 at 0, is not above 0. It raises a guess until that brackets the root.
+func largest(excess func(float64) float64, load, end float64) float64 {
+	b := numeric.Bracket{Inside: numeric.Point{F: -1}}
+	for gain, ok := 1.1, end != 0; ok; {
+		if !(load/end > 0 && load/end < 1) {
+			load = end
+		}
+		switch p := (numeric.Point{X: load, F: excess(load) + limitPrecision}); { // aimed inside the limit
+		case p.F <= limitPrecision && (p.F >= -limitPrecision || load == end):
+			return load
+		case b.Outside.X != 0:
+			b.Narrow(p)
+		case p.F < 0:
+			b.Inside, load, gain = p, load*math.Pow(1+p.F, -gain), 2*gain
+			continue
+		default:
+			b = numeric.NewBracket(b.Inside, p)
+		}
+		load, ok = b.Next(limitPrecision * max(math.Abs(b.Inside.X), limitPrecision*math.Abs(end)))
+	}
+	return b.Inside.X
+}
+
+// excess simulates a current, or a power if that is not 0. It returns the most by
+// which a limit is passed, as a share of what that allows, and gives up past 10.
+func (t *trial) excess(current, power float64) float64 {
+	copy(t.x, t.from)
+	copy(t.p, t.covariance)
+	step, elapsed, rate, worst := 0.0, 0.0, 0.0, -1.0
+	if power != 0 && t.deviations > 0 {
+		step = -1 // The first instant is taken twice: at the forecast voltage, and at the worse.
+	}
+	for step <= limitSteps && worst < 10 {
+		share, caution := max(0, step)/limitSteps, min(1, step+1)
+		dt, longest := t.duration*share*share*(3-2*share)-elapsed, limitStride*3600*t.model.capacity/math.Abs(current)
+		if math.Abs(current) < 2*t.past { // A pair may relax, and the worst voltage come at any time.
+			longest = min(longest, max(elapsed, t.fastest)/8)
+		}
+		if dt <= longest {
+			step++
 		} else {
-			look++
+			dt = min(dt/2, longest) // leaving no sliver
 		}
-		elapsed += dt
-		voltage := t.try(current, dt)
-		if power != 0 {
-			current, voltage = t.draw(power, current, voltage, t.sign*margin, dt)
+		last, voltage, margin := t.draw(power, caution, current, current+rate*dt, dt)
+		if dt > 0 {
+			elapsed, rate = elapsed+dt, (last-current)/dt
 		}
-		margin = t.deviations * t.accept()
-		if !(t.sign*(voltage-t.cutoff) >= margin && t.sign*(t.from[0]-t.x[0]) <= t.room*(1+1e-9)) ||
-			power != 0 && math.Abs(power) > t.maxCurrent*(voltage-margin) {
-			return false
+		t.accept()
+		current = last
+		if worst = max(worst, (margin-t.sign*(voltage-t.cutoff))/t.headroom); power != 0 {
+			worst = max(worst, t.sign*(t.from[0]-t.x[0])/t.room-1, math.Abs(power)/max(0, voltage-margin)/t.most-1)
 		}
 	}
-	return true
+	return worst
 }
 
-// draw solves I (V(I) - shortfall) = power by the secant method, from a tried
-// current and its voltage, and ends on a try of the answer. Past the cell's
-// greatest power the voltage is NaN.
-func (t *trial) draw(power, current, voltage, shortfall, dt float64) (float64, float64) {
-	excess := current*(voltage-shortfall) - power
-	slope := voltage - shortfall
+// draw tries a step. For a power it mends the last current I until
+// I (V ∓ caution margin) = power. Past the cell's greatest power it gives NaN.
+func (t *trial) draw(power, caution, first, last, dt float64) (current, voltage, margin float64) {
 	for range 30 {
-		if math.Abs(excess) <= 1e-9*math.Abs(power) {
-			return current, voltage
+		if voltage, margin = t.try(first, last, dt); power == 0 {
+			return last, voltage, margin
 		}
-		step := -excess / slope
-		if !(slope > 0 && math.Abs(current+step) <= 2*t.maxCurrent) {
-			break
+		r := t.slopes[t.model.layout.CurrentBias] // -dV/dI
+		e := voltage + r*last                     // I (e - r I) = power, and the margin adds to r
+		current = 2 * power / (e + math.Sqrt(e*e-4*power*(r+caution*margin/math.Abs(last))))
+		if !(math.Abs(current/last-1) > drawPrecision) {
+			return current, e - r*current, margin
 		}
-		current += step
-		voltage = t.try(current, dt)
-		next := current*(voltage-shortfall) - power
-		excess, slope = next, (next-excess)/step
+		last = current
 	}
-	return current, math.NaN()
+	return current, math.NaN(), margin
 }

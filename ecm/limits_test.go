@@ -76,6 +76,30 @@ func TestLimitsInClosedForm(t *testing.T) {
 	}
 }
 
+// After a heavy load and a pause, the fast pair charges again while the slow one
+// still relaxes, so the voltage is at its lowest a few seconds in.
+func TestLimitsFindAnEarlyDip(t *testing.T) {
+	p := linear()
+	p.Capacity, p.Pairs[0].TimeConstant, p.Pairs[1].TimeConstant = 100, ecm.Constant(1), ecm.Constant(30)
+	e := must(ecm.NewEstimator(must(ecm.NewCell(p)), ecm.EstimatorConfig{Method: ecm.Counting, SOC: 0.9, SOCStd: 1e-9}))
+	for time := range 64 {
+		must(e.Update(battery.Sample{Time: float64(time), Current: 25 * min(1, max(0, 61-float64(time))), Voltage: math.NaN()}))
+	}
+	fast, slow := 0.25*math.Exp(-3), 0.5*(1-math.Exp(-2))*math.Exp(-0.1)
+	rested := 3 + 1.2*(0.9-25*60/360e3)
+	want := math.Inf(1)
+	for s := 0.0; s < 10; s += 0.01 {
+		a, b := math.Exp(-s), math.Exp(-s/30)
+		want = min(want, (rested-a*fast-b*slow-3.4)/(1.2*s/360e3+0.06-0.01*a-0.02*b))
+	}
+	for _, duration := range []float64{10, 60, 600} {
+		near(t, "the current", must(e.Limits(ecm.LimitConfig{Duration: duration, MinVoltage: 3.4})).DischargeCurrent, want, 5e-4*want)
+	}
+	if got := must(e.Limits(ecm.LimitConfig{MinVoltage: rested - fast - slow + 0.01})); got.DischargeCurrent != 0 || got.DischargePower != 0 {
+		t.Errorf("below the cut-off at first, and above it after a rest: %+v", got)
+	}
+}
+
 // The estimator knows neither the SOC nor that the cell's resistances are high.
 func TestAMarginKeepsAnUnknownCellSafe(t *testing.T) {
 	cell := aircraft()
