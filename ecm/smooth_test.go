@@ -37,6 +37,25 @@ func TestSmoothingCarriesTheKneeBack(t *testing.T) {
 	}
 }
 
+// The voltage is read only at the two ends of the log. In between, the filter
+// drifts with the sensor's bias; the smoother must take that drift out.
+func TestSmoothingTakesOutTheCurrentBias(t *testing.T) {
+	cell := must(ecm.NewCell(linear()))
+	config := ecm.SmoothConfig{EstimatorConfig: ecm.EstimatorConfig{ModelError: ecm.ModelError{CurrentBias: 0.03}}}
+	for _, bias := range []float64{0.06, -0.06} { // A, or 5 points in the 6,000 s
+		r := simulate(cell, ecm.SimulatorConfig{SOC: 0.8}, drive(cell, 1, 8000, 0.15), 0.001)
+		for i := range r.samples {
+			if r.samples[i].Current += bias; i > 1000 && i < 7000 {
+				r.samples[i].Voltage = math.NaN()
+			}
+		}
+		filtered, smoothed := r.estimate(t, cell, config.EstimatorConfig), r.score(must(ecm.Smooth(t.Context(), cell, r.samples, config)))
+		if smoothed.rmse > min(0.5, filtered.rmse/2) || smoothed.coverage < 99 {
+			t.Errorf("with a bias of %g A: filtered %+v, smoothed %+v", bias, filtered, smoothed)
+		}
+	}
+}
+
 func TestNothingIsSmoothedAcrossAGap(t *testing.T) {
 	cell := must(ecm.NewCell(rich()))
 	first := driven(cell, 0.4, 300).samples
