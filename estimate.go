@@ -5,7 +5,8 @@ import "strings"
 // Estimator tracks one cell, a sample at a time. It belongs to one goroutine.
 //
 // Every estimator in this library also implements [encoding.BinaryMarshaler]
-// and [encoding.BinaryUnmarshaler], and resumes from a snapshot bit for bit.
+// and [encoding.BinaryUnmarshaler], and resumes from a snapshot bit for bit. It
+// is also a [Rester], a [Clock], a [SOCSetter] and a [CapacitySetter].
 type Estimator interface {
 	// Update takes the next sample and returns the estimate at its time. Steps
 	// may be irregular and a time may repeat. After an error the estimator is
@@ -28,25 +29,30 @@ type Flags uint32
 
 // The flags of an [Estimate]. More may be added.
 const (
-	// Gap: the step was longer than the estimator's limit. No charge was
-	// counted over it and the deviation was widened.
+	// Gap: the step was longer than the estimator's limit, or far longer than the
+	// log's usual ones. No charge was counted over it, and the deviation allows
+	// for what may have flowed.
 	Gap Flags = 1 << iota
 	// NoVoltage: the voltage was NaN, so the estimate is a prediction.
 	NoVoltage
-	// Outlier: the voltage was too far from the prediction to be trusted in full.
+	// Outlier: the voltage was too far from the prediction to be trusted in full,
+	// or the current leapt and the voltage did not answer.
 	Outlier
-	// Repaired: the covariance had lost definiteness and was mended.
+	// Repaired: the covariance had lost definiteness and was repaired.
 	Repaired
 	// Ambiguous: the estimate is the mean of several hypotheses that the data
 	// have not yet decided between. Its deviation spans them.
 	Ambiguous
 	// Restarted: the voltages had contradicted the estimate, so the estimator
-	// began afresh from this sample. If that recurs, the cell is of another type,
-	// or the current has the wrong sign.
+	// began afresh from this sample.
 	Restarted
+	// Mismatch: the samples cannot come from this type of cell, and the estimate
+	// means little. Check the sign of the current, the cell's type, and the
+	// units of its capacity and resistance.
+	Mismatch
 )
 
-var flagNames = [...]string{"gap", "no-voltage", "outlier", "repaired", "ambiguous", "restarted"}
+var flagNames = [...]string{"gap", "no-voltage", "outlier", "repaired", "ambiguous", "restarted", "mismatch"}
 
 // Has reports whether every flag of want is set in f.
 func (f Flags) Has(want Flags) bool { return f&want == want }

@@ -62,10 +62,10 @@ func (s Sample) Validate() error {
 		return fmt.Errorf("%w: time is %v", ErrData, s.Time)
 	}
 	if math.IsInf(s.Voltage, 0) {
-		return fmt.Errorf("at %.10g s: %w: voltage is %v; use NaN for not measured", s.Time, ErrData, s.Voltage)
+		return fmt.Errorf("at %.16g s: %w: voltage is %v; use NaN for not measured", s.Time, ErrData, s.Voltage)
 	}
 	if err := s.Input().Validate(); err != nil {
-		return fmt.Errorf("at %.10g s: %w", s.Time, err)
+		return fmt.Errorf("at %.16g s: %w", s.Time, err)
 	}
 	return nil
 }

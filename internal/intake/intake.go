@@ -71,10 +71,10 @@ func (c Clock) Admit(s battery.Sample, limits *Limits) (Step, error) {
 		c.Temperature = DefaultTemperature
 	}
 	if step.Dt < 0 {
-		return Step{}, fmt.Errorf("at %.10g s: %w: the last sample was at %.10g s", s.Time, battery.ErrTimeOrder, c.Time)
+		return Step{}, fmt.Errorf("at %.16g s: %w: the last sample was at %.16g s", s.Time, battery.ErrTimeOrder, c.Time)
 	}
 	if step.Dt > MaxStep {
-		return Step{}, fmt.Errorf("at %.10g s: %w: the time is centuries after the last sample's, %.10g s; is it in milliseconds?", s.Time, battery.ErrUnit, c.Time)
+		return Step{}, fmt.Errorf("at %.16g s: %w: the time is centuries after the last sample's, %.16g s; is it in milliseconds?", s.Time, battery.ErrUnit, c.Time)
 	}
 	if step.Dt > limits.MaxGap {
 		step.Flags |= battery.Gap
@@ -96,13 +96,13 @@ func (l *Limits) Check(s battery.Sample) error {
 	}
 	switch {
 	case math.Abs(s.Current) > l.MaxCurrent:
-		return fmt.Errorf("at %.10g s: %w: current %g A is over %d C; is it in milliamperes?", s.Time, battery.ErrUnit, s.Current, maxCRate)
+		return fmt.Errorf("at %.16g s: %w: current %g A is over %d C; is it in milliamperes?", s.Time, battery.ErrUnit, s.Current, maxCRate)
 	case s.Voltage > 100*l.MaxVoltage/maxVoltageRatio:
-		return fmt.Errorf("at %.10g s: %w: voltage %g looks like millivolts; give volts", s.Time, battery.ErrUnit, s.Voltage)
+		return fmt.Errorf("at %.16g s: %w: voltage %g looks like millivolts; give volts", s.Time, battery.ErrUnit, s.Voltage)
 	case s.Voltage > l.MaxVoltage:
-		return fmt.Errorf("at %.10g s: %w: voltage %g V is over %d times the full cell's; is it a pack's?", s.Time, battery.ErrUnit, s.Voltage, maxVoltageRatio)
+		return fmt.Errorf("at %.16g s: %w: voltage %g V is over %d times the full cell's; is it a pack's?", s.Time, battery.ErrUnit, s.Voltage, maxVoltageRatio)
 	case s.Voltage <= 0:
-		return fmt.Errorf("at %.10g s: %w: voltage is %g V; use NaN for not measured", s.Time, battery.ErrData, s.Voltage)
+		return fmt.Errorf("at %.16g s: %w: voltage is %g V; use NaN for not measured", s.Time, battery.ErrData, s.Voltage)
 	}
 	return nil
 }

@@ -54,6 +54,16 @@ func (r *Reader) Fail(format string, args ...any) {
 	}
 }
 
+// Check is Fail for the error of a part, if there is one.
+func (r *Reader) Check(err error) {
+	if err != nil {
+		r.Fail("%v", err)
+	}
+}
+
+// Err returns the first failure so far.
+func (r *Reader) Err() error { return r.err }
+
 // Close returns the first failure. Bytes left unread are one.
 func (r *Reader) Close() error {
 	if len(r.rest) > 0 {
@@ -122,6 +132,26 @@ func (r *Reader) Float() float64 {
 func (r *Reader) Floats(dst []float64) {
 	for i := range dst {
 		dst[i] = r.Float()
+	}
+}
+
+// Singles reads what [Writer.Singles] wrote, and refuses NaN and the infinities.
+func (r *Reader) Singles(dst []float32) {
+	for i, b := 0, r.take(4*len(dst)); 4*i < len(b); i++ {
+		if dst[i] = math.Float32frombits(binary.LittleEndian.Uint32(b[4*i:])); dst[i]-dst[i] != 0 {
+			r.Fail("it holds %v", dst[i])
+		}
+	}
+}
+
+// Gaussian reads what [Writer.Gaussian] wrote, and makes the covariance whole.
+func (r *Reader) Gaussian(mean, covariance []float64) {
+	r.Floats(mean)
+	for i, n := 0, len(mean); i < n; i++ {
+		for j := i; j < n; j++ {
+			covariance[i*n+j] = r.Float()
+			covariance[j*n+i] = covariance[i*n+j]
+		}
 	}
 }
 

@@ -50,6 +50,21 @@ func (w *Writer) Floats(values ...float64) {
 	}
 }
 
+// Singles is Floats in single precision.
+func (w *Writer) Singles(values []float32) {
+	for _, v := range values {
+		w.data = binary.LittleEndian.AppendUint32(w.data, math.Float32bits(v))
+	}
+}
+
+// Gaussian writes a mean, and the upper triangle of its covariance.
+func (w *Writer) Gaussian(mean, covariance []float64) {
+	w.Floats(mean...)
+	for i, n := 0, len(mean); i < n; i++ {
+		w.Floats(covariance[i*n+i : (i+1)*n]...)
+	}
+}
+
 // Bytes writes b with its length, usually the snapshot of a part.
 func (w *Writer) Bytes(b []byte) {
 	w.Int(len(b))
