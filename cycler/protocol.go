@@ -161,7 +161,7 @@ func checkProfile(profile []battery.Sample) error {
 			return fmt.Errorf("at Profile[%d]: %w", i, err)
 		}
 		if i > 0 && sample.Time < profile[i-1].Time {
-			return fmt.Errorf("at Profile[%d]: %w: %.10g s follows %.10g s", i, battery.ErrTimeOrder, sample.Time, profile[i-1].Time)
+			return fmt.Errorf("at Profile[%d]: %w: %.16g s follows %.16g s", i, battery.ErrTimeOrder, sample.Time, profile[i-1].Time)
 		}
 	}
 	return nil

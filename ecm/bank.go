@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/battery/battery"
 	"github.com/battery/battery/ecm/internal/wide"
 	"github.com/battery/battery/internal/lookup"
 )
@@ -26,9 +27,11 @@ type BankCellConfig struct {
 	Capacity    float64 // Ah; 0 means that of its type
 }
 
-// Bank tracks many cells of one type. Each behaves, to rounding, as an
-// [Estimator] with the method [EKF] would, but they are stored field by field
-// and stepped together in vector instructions, in about a seventh of the time.
+// Bank tracks many cells of one type. Each gives, to rounding, what an
+// [Estimator] with default settings would, from any start and after any gap.
+// Those whose SOC is settled are stored field by field in under 300 bytes, and
+// stepped together in vector instructions in about a seventh of the time. One
+// that is [battery.Ambiguous] takes up to 4 kB, and is stepped alone.
 //
 // A cell is known by its index, which it keeps until it is removed. A bank
 // belongs to one goroutine.
@@ -38,11 +41,17 @@ type Bank struct {
 	model  *wide.Model
 	alone  *standIn
 
-	blocks []wide.Block
-	slab   []wide.Row // memory for the next blocks
-	length int
-	filled int // no index below it is vacant
+	records *records
+	blocks  []wide.Block
+	slab    []wide.Row // memory for the next blocks
+	length  int
+	filled  int // no index below it is vacant
 
+	one struct { // the batch of a BankCell
+		cell     [1]int
+		sample   [1]battery.Sample
+		estimate [1]battery.Estimate
+	}
 	workers []*bankWorker
 	job     bankJob
 	helpers sync.WaitGroup
@@ -59,38 +68,35 @@ func NewBank(cell *Cell, config BankConfig) (*Bank, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Bank{cell: cell, config: config, alone: alone, model: wideModel(alone.Estimator)}
+	b := &Bank{cell: cell, config: config, alone: alone, model: wideModel(alone.Estimator), records: newRecords(alone.mixture)}
 	b.workers = []*bankWorker{newBankWorker(b, 0, alone)}
 	return b, nil
 }
 
 // wideModel lays an estimator's model out for the kernels.
 func wideModel(e *Estimator) *wide.Model {
-	m, cell, noise := e.model, e.model.cell, &e.model.noise
-	lower, upper := make([]float64, m.states), make([]float64, m.states)
-	m.Bounds(lower, upper)
+	cell, noise, limits := e.model.cell, &e.model.noise, e.core.Limits
+	if e.core.Cell.Impossible() {
+		limits.MaxGap = -1 // no sample is ordinary
+	}
 	var hysteresis *lookup.Curves
 	if cell.hasHysteresis {
 		hysteresis = &cell.hysteresis
 	}
 	return wide.NewModel(wide.Constants{
-		MaxGap: e.limits.MaxGap, MaxCurrent: e.limits.MaxCurrent, MaxVoltage: e.limits.MaxVoltage,
-		UnsteadyTime: unsteadyTime, UnsteadyMemory: unsteadyMemory, UnsteadyVoltage: unsteadyVoltage, UnsteadyCharge: unsteadyCharge,
-		Gate: gate, GateLimit: bankGateLimit,
+		MaxGap: limits.MaxGap, MaxCurrent: limits.MaxCurrent, MaxVoltage: limits.MaxVoltage,
+		Nominal: cell.p.Capacity, FullVoltage: cell.p.MaxVoltage, Resistance: e.core.Cell.Resistance,
+		UnsteadyVoltage: unsteadyVoltage, UnsteadyCharge: unsteadyCharge,
 		Efficiency: cell.p.Efficiency, HysteresisWidth: cell.p.HysteresisWidth,
-		LowSOC: lower[0], HighSOC: upper[0], LeastResistance: lower[m.layout.Resistance],
+		LowSOC: e.core.Cell.LowSOC, HighSOC: e.core.Cell.HighSOC, LeastResistance: leastFactor,
 		Noise: noise.Noise, LoadNoise: noise.LoadNoise, NoiseTime: noise.NoiseTime,
 		Offset: noise.Offset, OffsetSpan: noise.OffsetSpan,
 		Polarization: noise.Polarization, Lasting: lastingShare * noise.Polarization, FactorDoubt: factorDoubt,
 		SOC: noise.SOC, Capacity: noise.Capacity, Counting: noise.Counting, CurrentBias: noise.CurrentBias,
-		HysteresisDrift: hysteresisDrift, ResistanceDrift: resistanceDrift * noise.Resistance, BiasTime: biasTime,
+		ResistanceDrift: resistanceDrift * noise.Resistance, BiasTime: biasTime,
 		KneeOffset: kneeOffsets * noise.Offset, KneePersistence: kneePersistence,
-		RestartOffset: m.restartOffset(), DepletedSOC: depletedSOC,
 	}, &cell.circuit, &cell.ocv, hysteresis)
 }
-
-// bankGateLimit is kalman's default, which an Estimator uses.
-const bankGateLimit = 5
 
 // Len returns the number of indices in use, those of removed cells included.
 func (b *Bank) Len() int { return b.length }
@@ -103,15 +109,15 @@ func (b *Bank) Add(config BankCellConfig) (index int, err error) {
 	if err := b.alone.begin(config.SOC, config.SOCStd, config.Capacity); err != nil {
 		return 0, err
 	}
-	return b.insert(), nil
+	index = b.vacancy()
+	block, lane := b.place(index)
+	block[wide.Status][lane], block[wide.Capacity][lane] = statusNew, config.Capacity
+	block[wide.Head][lane], block[wide.Head+1][lane] = config.SOC, config.SOCStd
+	return index, nil
 }
 
 // Adopt adds a cell with all that an estimator of its type has learnt, its
 // capacity included, and leaves the estimator as it was.
-//
-// On a flat OCV this is the best start: run a [Mixture] until its estimates
-// are no longer [battery.Ambiguous]. Any sooner, and the bank takes the mean
-// and covariance of its hypotheses.
 func (b *Bank) Adopt(e *Estimator) (index int, err error) {
 	if b.alone == nil {
 		return 0, errNoBank()
@@ -125,18 +131,21 @@ func (b *Bank) Adopt(e *Estimator) (index int, err error) {
 	if err := b.alone.imitate(e); err != nil {
 		return 0, err
 	}
-	return b.insert(), nil
+	index = b.vacancy()
+	b.put(index)
+	return index, nil
 }
 
 // Estimator returns a copy of one cell as an estimator of its own, with the
-// method [EKF], for what only that can tell.
+// default method, for what only that can tell.
 func (b *Bank) Estimator(index int) (*Estimator, error) {
 	if err := b.check(index); err != nil {
 		return nil, err
 	}
 	single, err := newStandIn(b.cell, b.config)
 	if err == nil {
-		err = single.load(b.place(index))
+		block, lane := b.place(index)
+		err = single.take(b.records, block, lane)
 	}
 	if err != nil {
 		return nil, err
@@ -150,17 +159,11 @@ func (b *Bank) Remove(index int) error {
 		return err
 	}
 	block, lane := b.place(index)
+	b.records.release(block[wide.Status][lane])
 	block[wide.Status][lane] = statusVacant
 	b.filled = min(b.filled, index)
 	return nil
 }
-
-// A cell's status is its filter's count of outliers in a row, or one of these.
-const (
-	statusReckoning = -1 - iota
-	statusVacant
-	statusStaged // during an update: it has been copied to a worker's stage
-)
 
 func (b *Bank) place(index int) (block wide.Block, lane int) {
 	return b.blocks[uint(index)/wide.Lanes], int(uint(index) % wide.Lanes)
@@ -174,7 +177,7 @@ func (b *Bank) blockOrNil(number int) wide.Block {
 }
 
 func (b *Bank) holds(index int) bool {
-	if index < 0 || index >= b.length {
+	if b == nil || index < 0 || index >= b.length {
 		return false
 	}
 	block, lane := b.place(index)
@@ -197,11 +200,18 @@ func (b *Bank) take(index int) error {
 	if err := b.check(index); err != nil {
 		return err
 	}
-	return b.alone.load(b.place(index))
+	block, lane := b.place(index)
+	return b.alone.take(b.records, block, lane)
 }
 
-// insert stores the stand-in as a new cell.
-func (b *Bank) insert() (index int) {
+// put stores the stand-in as that cell.
+func (b *Bank) put(index int) {
+	block, lane := b.place(index)
+	b.alone.put(b.records, block, lane)
+}
+
+// vacancy returns the lowest free index.
+func (b *Bank) vacancy() (index int) {
 	for b.holds(b.filled) {
 		b.filled++
 	}
@@ -209,7 +219,6 @@ func (b *Bank) insert() (index int) {
 		b.blocks = b.withRoom(b.blocks, b.length)
 		b.length++
 	}
-	b.alone.store(b.place(b.filled))
 	return b.filled
 }
 

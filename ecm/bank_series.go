@@ -1,6 +1,10 @@
 package ecm
 
-import "math"
+import (
+	"math"
+
+	"github.com/battery/battery"
+)
 
 // SeriesEstimate is the state of cells in series. The string is empty as soon
 // as one cell is, and full as soon as one is.
@@ -40,7 +44,9 @@ func (b *Bank) Series(cells []int) (SeriesEstimate, error) {
 		if err := b.take(index); err != nil {
 			return SeriesEstimate{}, err
 		}
-		estimate, capacity := b.alone.estimate(), b.alone.model.capacity
+		var estimate battery.Estimate
+		estimate.SOC, estimate.SOCStd = b.alone.SOC()
+		capacity := b.alone.model.capacity
 		if estimate.SOC*capacity < charge[1] {
 			s.FirstEmpty = index
 		}

@@ -102,9 +102,9 @@ func TestBankRefusesDamagedSnapshotsWhole(t *testing.T) {
 	fleet.run(t, 3)
 	other.run(t, 5)
 	before, body := bankMust(fleet.MarshalBinary()), snapshot.Body(bankMust(other.MarshalBinary()))
-	negative := slices.Clone(body)
-	negative[len(negative)-1] |= 0x80 // the sign of the last cell's last variance
-	for _, data := range [][]byte{snapshot.Seal(body[:len(body)-8]), snapshot.Seal(negative), bankMust(other.MarshalCell(0))} {
+	spoilt := slices.Clone(body)
+	copy(spoilt[len(spoilt)-2:], "\xff\xff") // a NaN in the last cell's hypotheses, or else its filter's checksum
+	for _, data := range [][]byte{snapshot.Seal(body[:len(body)-8]), snapshot.Seal(spoilt), bankMust(other.MarshalCell(0))} {
 		if err := fleet.UnmarshalBinary(data); !errors.Is(err, battery.ErrSnapshot) || !slices.Equal(before, bankMust(fleet.MarshalBinary())) {
 			t.Errorf("error %v, want ErrSnapshot and no change", err)
 		}

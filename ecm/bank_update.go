@@ -50,8 +50,8 @@ func (e *BankError) Unwrap() []error {
 //
 // A bad sample leaves its cell as it was and its estimate zero, and touches no
 // other cell. The error is then a [*BankError]. After any other error nothing
-// has changed. Update allocates only for an error, and when it first calls on
-// a further goroutine.
+// has changed. Update allocates only for an error, when it first calls on a
+// further goroutine, and when more cells are unsettled than have lately been.
 func (b *Bank) Update(estimates []battery.Estimate, cells []int, samples []battery.Sample) error {
 	if len(cells)+len(samples)+len(estimates) == 0 && b.alone != nil {
 		return nil // an empty batch, whose list may well be nil
@@ -296,7 +296,7 @@ func (w *bankWorker) step(block, next wide.Block, samples *laneSamples) {
 func (w *bankWorker) stepAlone(block wide.Block, lane, k int) {
 	job := &w.bank.job
 	var err error
-	if job.estimates[k], err = w.alone.update(block, lane, job.samples[k]); err != nil {
+	if job.estimates[k], err = w.alone.update(w.bank.records, block, lane, job.samples[k]); err != nil {
 		w.refuse(k, err)
 	}
 }

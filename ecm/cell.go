@@ -118,24 +118,6 @@ func (c *Cell) SOC(voltage, temperature float64) float64 {
 	return c.ocv.Invert(voltage, &at)
 }
 
-// furthest returns the last value on the way from 0 to end for which holds is
-// true, to within a share of end, or 0 if there is none.
-func furthest(end, share float64, holds func(float64) bool) float64 {
-	if holds(end) {
-		return end
-	}
-	reached := 0.0
-	for step := 0.5; step > share/2; step /= 2 {
-		if holds(end * (reached + step)) {
-			reached += step
-		}
-	}
-	if reached == 0 {
-		return 0 // and not -0
-	}
-	return end * reached
-}
-
 // Circuit holds the values of a cell's elements at one operating point.
 type Circuit struct {
 	Resistance float64 // ohm, in series

@@ -24,8 +24,8 @@ func (e *Estimator) Energy(config EnergyConfig) (energy, std float64, err error)
 	m := o.model
 	config.Current, config.MinVoltage = cmp.Or(config.Current, m.capacity/1000), cmp.Or(config.MinVoltage, m.cell.p.MinVoltage)
 	switch {
-	case !(config.Current >= 1e-12*m.capacity && config.Current <= e.limits.MaxCurrent):
-		return 0, 0, invalid("Current is %g A, want a discharge of up to %g A", config.Current, e.limits.MaxCurrent)
+	case !(config.Current >= 1e-12*m.capacity && config.Current <= e.core.Limits.MaxCurrent):
+		return 0, 0, invalid("Current is %g A, want a discharge of up to %g A", config.Current, e.core.Limits.MaxCurrent)
 	case !(config.MinVoltage > 0 && config.MinVoltage <= maxMagnitude):
 		return 0, 0, invalid("MinVoltage is %g V, want above 0", config.MinVoltage)
 	case !(config.MinSOC >= 0 && config.MinSOC <= 1):

@@ -23,11 +23,11 @@ func (e *Estimator) outlook() (*outlook, error) {
 	if e.model == nil {
 		return nil, errNoEstimator()
 	}
-	if !e.filtering && !e.reckoning.known {
+	if !e.core.Known() {
 		return nil, fmt.Errorf("ecm: %w: nothing is known of the SOC yet; give a guess, or a sample with a voltage", battery.ErrData)
 	}
 	m, n := e.model, e.model.states
-	o := &outlook{model: m, temperature: orRoom(e.clock.Temperature), mean: make([]float64, n), covariance: make([]float64, n*n)}
+	o := &outlook{model: m, temperature: orRoom(e.core.Clock.Temperature), mean: make([]float64, n), covariance: make([]float64, n*n)}
 	e.state(o.mean, o.covariance)
 	bias := m.layout.CurrentBias
 	o.mean[bias] = 0

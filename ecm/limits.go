@@ -51,7 +51,7 @@ func (e *Estimator) Limits(config LimitConfig) (Limits, error) {
 		return Limits{}, err
 	}
 	var limits Limits
-	most := func(given float64) float64 { return min(cmp.Or(given, math.Inf(1)), e.limits.MaxCurrent) }
+	most := func(given float64) float64 { return min(cmp.Or(given, math.Inf(1)), e.core.Limits.MaxCurrent) }
 	limits.DischargeCurrent, limits.DischargePower = o.largestLoads(&config, +1, config.MinVoltage, config.MinSOC, most(config.MaxDischargeCurrent))
 	limits.ChargeCurrent, limits.ChargePower = o.largestLoads(&config, -1, config.MaxVoltage, config.MaxSOC, most(config.MaxChargeCurrent))
 	return limits, nil
@@ -169,7 +169,7 @@ func (t *trial) excess(current, power float64) float64 {
 	return worst
 }
 
-// draw tries a step. For a power it mends the last current I until
+// draw tries a step. For a power it corrects the last current I until
 // I (V ∓ caution margin) = power. Past the cell's greatest power it gives NaN.
 func (t *trial) draw(power, caution, first, last, dt float64) (current, voltage, margin float64) {
 	for range 30 {

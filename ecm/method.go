@@ -31,3 +31,5 @@ func (m Method) MarshalText() ([]byte, error) { return methodNames.Marshal(m) }
 
 // UnmarshalText accepts what String returns, in any case.
 func (m *Method) UnmarshalText(text []byte) error { return methodNames.Unmarshal(m, text) }
+
+func (m Method) isBaseline() bool { return m == Counting || m == Lookup }

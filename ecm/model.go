@@ -1,11 +1,11 @@
 package ecm
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/hysteresis"
 	"github.com/battery/battery/internal/lookup"
 	"github.com/battery/battery/kalman"
@@ -55,12 +55,8 @@ type Model struct {
 	states int
 	noise  ModelError
 
-	capacity     float64 // Ah, unless it is a state
-	noiseFactor  float64 // on the measurement variance
-	kneeVariance float64 // V², added to it; see doubtKnee
-	unsteady     float64 // A²; see unsteadiness.unseen
-	scheduled    bool    // the circuit is read at scheduleSOC; see Schedule
-	scheduleSOC  float64
+	capacity float64 // Ah, unless it is a state
+	schedule
 
 	// Where the last input lies in the tables.
 	input               battery.Input
@@ -111,7 +107,7 @@ func NewModel(cell *Cell, config ModelConfig) (*Model, error) {
 	l.Trailing = m.states
 	l.Capacity, l.Resistance = add(config.Capacity), add(config.Resistance)
 	l.CurrentBias, l.VoltageBias = add(config.CurrentBias), add(config.VoltageBias)
-	m.noiseFactor, m.jacobian = max(1, m.noise.NoiseTime), make([]float64, m.states*m.states)
+	m.Elapsed, m.jacobian = 1, make([]float64, m.states*m.states)
 	return m, nil
 }
 
@@ -148,7 +144,7 @@ func (m *Model) Bounds(lower, upper []float64) {
 		lower[i] = m.capacity / 20
 	}
 	if i := m.layout.Resistance; i >= 0 {
-		lower[i] = 0.1
+		lower[i] = leastFactor
 	}
 }
 
@@ -183,7 +179,7 @@ func (m *Model) locate(in battery.Input) error {
 // readCircuit fills m.values and m.slopes.
 func (m *Model) readCircuit(soc float64, in battery.Input) error {
 	if m.scheduled {
-		soc = m.scheduleSOC
+		soc = m.SOC
 	}
 	if in == m.input && soc == m.circuitSOC {
 		return nil
@@ -222,9 +218,10 @@ func (m *Model) socPerAmpere(capacity, current, dt float64) float64 {
 	return dt / (3600 * capacity)
 }
 
-// throughput is the SOC that the measured current moves in dt, in either direction.
+// throughput is the SOC that the measured current moves in dt, in either direction, and any that it may miss.
 func (m *Model) throughput(in battery.Input, dt float64) float64 {
-	return math.Abs(in.Current) * dt / (3600 * m.capacity)
+	unmetered, _ := core.Unmetered(m.Idle, dt, 0, m.Asleep)
+	return math.Abs(in.Current)*dt/(3600*m.capacity) + unmetered
 }
 
 // offsetDecay stands for exp(-throughput/OffsetSpan), which it equals to first order.
@@ -244,7 +241,11 @@ func (m *Model) LinearizeStep(next, jacobian, x []float64, in battery.Input, dt 
 	}
 	l, n := &m.layout, m.states
 	capacity := optional(x, l.Capacity, m.capacity)
-	current := in.Current - optional(x, l.CurrentBias, 0)
+	sensed := 1.0 // the share of the sensor's bias that is in the input
+	if m.Asleep {
+		sensed = 0
+	}
+	current := in.Current - sensed*optional(x, l.CurrentBias, 0)
 	factor := optional(x, l.Resistance, 1)
 	perAmpere := m.socPerAmpere(capacity, in.Current, dt)
 	change := -perAmpere * current
@@ -280,13 +281,13 @@ func (m *Model) LinearizeStep(next, jacobian, x []float64, in battery.Input, dt 
 		row[0] = a*dt/(tau*tau)*m.slopes[2+2*j]*(x[1+j]-factor*r*current) + (1-a)*factor*m.slopes[1+2*j]*current
 		row[1+j] = a
 		setOptional(row, l.Resistance, (1-a)*r*current)
-		setOptional(row, l.CurrentBias, -(1-a)*factor*r)
+		setOptional(row, l.CurrentBias, -sensed*(1-a)*factor*r)
 	}
 	if l.Capacity >= 0 {
 		jacobian[l.Capacity] = -change / capacity
 	}
 	if l.CurrentBias >= 0 {
-		jacobian[l.CurrentBias] = perAmpere
+		jacobian[l.CurrentBias] = sensed * perAmpere
 	}
 	if i := l.Hysteresis; i >= 0 {
 		row := jacobian[i*n:][:n]
@@ -314,18 +315,11 @@ func (m *Model) LinearizeOutput(y, jacobian, x []float64, in battery.Input) erro
 	if err := m.readCircuit(x[0], in); err != nil {
 		return err
 	}
-	l, c := &m.layout, m.cell
+	l := &m.layout
 	current := in.Current - optional(x, l.CurrentBias, 0)
 	factor := optional(x, l.Resistance, 1)
 
-	voltage, slope := c.ocv.At(x[0], &m.ocvAt)
-	var halfGap float64
-	if i := l.Hysteresis; i >= 0 {
-		var gapSlope float64
-		halfGap, gapSlope = c.hysteresis.At(x[0], &m.hysteresisAt)
-		voltage += halfGap * x[i]
-		slope += gapSlope * x[i]
-	}
+	voltage, slope, halfGap := m.openVoltage(x)
 	r0, r0Slope := m.values[0], m.slopes[0]
 	drop := factor * r0 * current
 	for _, v := range x[1 : 1+l.Pairs] {
@@ -349,17 +343,18 @@ func (m *Model) LinearizeOutput(y, jacobian, x []float64, in battery.Input) erro
 	return nil
 }
 
+// openVoltage returns the OCV on the state's branch, its slope in SOC, and half the gap between the branches.
+func (m *Model) openVoltage(x []float64) (voltage, slope, halfGap float64) {
+	voltage, slope = m.cell.ocv.At(x[0], &m.ocvAt)
+	if i := m.layout.Hysteresis; i >= 0 {
+		halfGap, gapSlope := m.cell.hysteresis.At(x[0], &m.hysteresisAt)
+		return voltage + halfGap*x[i], slope + gapSlope*x[i], halfGap
+	}
+	return voltage, slope, 0
+}
+
 func setOptional(x []float64, i int, v float64) {
 	if i >= 0 {
 		x[i] = v
 	}
-}
-
-// setCapacity gives this model the capacity of one particular cell, in Ah. 0 keeps the type's.
-func (m *Model) setCapacity(capacity float64) error {
-	if nominal := m.cell.p.Capacity; capacity != 0 && !(capacity >= nominal/20 && capacity <= nominal*20) {
-		return invalid("Capacity is %g Ah, want within a factor of 20 of the cell's %g Ah", capacity, nominal)
-	}
-	m.capacity = cmp.Or(capacity, m.cell.p.Capacity)
-	return nil
 }

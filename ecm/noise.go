@@ -4,33 +4,42 @@ import (
 	"math"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/core"
 )
 
-// How the quantities that ModelError does not cover wander, as deviations.
-const (
-	hysteresisDrift = 0.2   // of h, per unit that it moves
-	capacityDrift   = 0.001 // share of the capacity, per capacity that flows
-	resistanceDrift = 0.5   // share of ModelError.Resistance, likewise
-	lastingShare    = 0.4   // of ModelError.Polarization, which goes into the offset
-	factorDoubt     = 0.7   // of the resistance factor's distance from 1, likewise
-	kneeOffsets     = 2     // times ModelError.Offset, the error at which a knee begins
-	kneePersistence = 16    // times ModelError.NoiseTime, for which a knee's error lasts
-	capacityStd     = 0.2   // share of the capacity, at the start
-	voltageBiasStd  = 0.002 // share of the full voltage, at the start
-	biasTime        = 1e6   // s in which a sensor's bias changes by its own size
-)
+// Conditions are what a filter knows before it takes a sample. See [Model.Prepare].
+type Conditions struct {
+	SOC, SOCStd float64 // the present estimate
+	Elapsed     float64 // s since the last sample
+	// CurrentChange is how much the current changes from one sample to the next,
+	// in A: the last change, or better the rms of the last few.
+	CurrentChange float64
+	// Idle is how long the current has read 0, in s, this step included.
+	Idle float64
+	// Asleep says that no current flowed in this step, and that the sensor was
+	// not read, so that its bias does not count. Give the step a current of 0.
+	Asleep bool
+}
 
-// What a start assumes of the load before it. Rates are in C.
-const (
-	restRate     = 0.005 // below it, a cell is taken to have been at rest
-	recentShare  = 0.6   // of the present current
-	recentRate   = 0.15  // of discharge, beside that share
-	recentSpread = 0.3   // the deviation, as a share of the present current and 1C together
-	earlierRate  = 0.7   // that has made the offset
-)
+// schedule is what the model has been told of the next sample.
+type schedule struct {
+	Conditions
+	scheduled bool // the circuit is read at SOC
+	prepared  bool // and the other conditions hold too
+}
 
-// Schedule prepares the model for a measured sample. Call it before each step
-// of a filter, with the present estimate of the SOC and the step's length in s.
+// Prepare readies the model for a measured sample. Call it before each step of a
+// filter, which then has all the noise that an [Estimator] has. Beside what
+// [Model.Schedule] does, it allows for three things:
+//
+//   - At a knee of the OCV, a small error in the curve's place is a large and lasting
+//     one in voltage. Once the SOC is known that well, the voltage counts for little.
+//   - A slow log of a changing current tells neither its mean nor its last value well.
+//   - A current that reads 0 may hide a standby load.
+func (m *Model) Prepare(c Conditions) { m.schedule, m.circuitSOC = schedule{c, true, true}, math.NaN() }
+
+// Schedule is the part of [Model.Prepare] that needs only the present estimate of
+// the SOC and the step's length in s.
 //
 // From then on resistances, time constants and noise are read at that SOC,
 // whatever the state's. Their course over SOC is known too roughly to be
@@ -41,31 +50,29 @@ const (
 // exceeds 1, so that a log carries the same evidence however fast it was
 // sampled. Until the first call, dt is taken as 1 s.
 func (m *Model) Schedule(soc, dt float64) {
-	m.scheduled, m.scheduleSOC, m.circuitSOC = true, soc, math.NaN()
-	m.noiseFactor, m.kneeVariance, m.unsteady = max(1, m.samplesPerNoise(dt)), 0, 0
-}
-
-func (m *Model) samplesPerNoise(dt float64) float64 { return m.noise.NoiseTime / max(dt, 1e-3) }
-
-// doubtKnee follows Schedule. At a knee of the OCV, a small error in the curve's
-// place is a large and lasting one in voltage, more than the offset takes up.
-// The voltage can narrow the SOC down to that error, and should then count for little.
-func (m *Model) doubtKnee(variance, temperature, dt float64) {
-	sideways := m.sidewaysVariance(m.scheduleSOC)
-	m.kneeVariance = kneePersistence * m.samplesPerNoise(dt) * square(sideways/max(sideways, variance)) * m.kneeError(temperature)
-}
-
-// kneeError is the variance of that error at the scheduled SOC, in V².
-func (m *Model) kneeError(temperature float64) float64 {
-	_, slope := m.cell.OCV(m.scheduleSOC, temperature)
-	return max(0, square(slope)*m.sidewaysVariance(m.scheduleSOC)-square(kneeOffsets*m.noise.Offset))
+	m.schedule, m.circuitSOC = schedule{Conditions{SOC: soc, Elapsed: dt}, true, false}, math.NaN()
 }
 
 // AddMeasurementNoise adds the variance of the fast voltage error to r[0].
 func (m *Model) AddMeasurementNoise(r, x []float64, in battery.Input) {
-	if m.readCircuit(x[0], in) == nil {
-		r[0] += m.noiseFactor*m.voltageVariance() + m.kneeVariance + unsteadyVoltage*m.unsteady*square(m.values[0])
+	if m.readCircuit(x[0], in) != nil {
+		return // Output reports it
 	}
+	samples := m.noise.NoiseTime / max(m.Elapsed, 1e-3) // that share one error
+	if r[0] += max(1, samples) * m.voltageVariance(); m.prepared {
+		r[0] += samples*m.kneeVariance() + unsteadyVoltage*core.Hidden(m.CurrentChange, m.Elapsed)*square(m.values[0])
+	}
+}
+
+// kneeVariance is what a knee adds to the variance of samples NoiseTime apart, in V².
+func (m *Model) kneeVariance() float64 {
+	_, slope := m.cell.ocv.At(m.SOC, &m.ocvAt)
+	sideways := m.sidewaysVariance(m.SOC)
+	excess := max(0, square(slope)*sideways-square(kneeOffsets*m.noise.Offset))
+	if m.layout.Capacity < 0 { // a capacity has little other evidence, and each pass of the knee is some
+		excess *= kneePersistence
+	}
+	return square(sideways/max(sideways, square(m.SOCStd))) * excess
 }
 
 // voltageVariance is that of the fast error, for the circuit as last read.
@@ -73,8 +80,11 @@ func (m *Model) voltageVariance() float64 {
 	return square(m.noise.Noise) + square(m.noise.LoadNoise*m.values[0]*m.input.Current)
 }
 
-// sidewaysVariance is that of the OCV curve's place along the SOC axis.
+// sidewaysVariance is that of the OCV curve's place along the SOC axis. A capacity that is a state adds nothing to it.
 func (m *Model) sidewaysVariance(soc float64) float64 {
+	if m.layout.Capacity >= 0 {
+		return square(m.noise.SOC)
+	}
 	return square(m.noise.SOC) + square(m.noise.Capacity*(1-soc))
 }
 
@@ -101,12 +111,9 @@ func (m *Model) AddProcessNoise(q, x []float64, in battery.Input, dt float64) {
 	}
 	l, e, diagonal := &m.layout, &m.noise, m.states+1
 	throughput := m.throughput(in, dt)
-	q[0] += square(e.Counting)*throughput + unsteadyCharge*m.unsteady*square(m.socPerAmpere(m.capacity, in.Current, dt))
+	q[0] += m.countingVariance(in, dt)
 	for j, a := range m.decay {
 		q[(1+j)*diagonal] += square(e.Polarization*m.values[1+2*j]*in.Current) * (1 - a*a)
-	}
-	if i := l.Hysteresis; i >= 0 {
-		q[i*diagonal] += square(hysteresisDrift) * min(2, 2*throughput/m.cell.p.HysteresisWidth)
 	}
 	if i := l.Offset; i >= 0 {
 		q[i*diagonal] += m.offsetVariance(in.Current, optional(x, l.Resistance, 1)) * (1 - square(m.offsetDecay(throughput)))
@@ -123,6 +130,13 @@ func (m *Model) AddProcessNoise(q, x []float64, in battery.Input, dt float64) {
 	if i := l.VoltageBias; i >= 0 {
 		q[i*diagonal] += square(voltageBiasStd*m.cell.p.MaxVoltage) * dt / biasTime
 	}
+}
+
+// countingVariance is the variance that the SOC gains in a step.
+func (m *Model) countingVariance(in battery.Input, dt float64) float64 {
+	_, unmetered := core.Unmetered(m.Idle, dt, square(m.SOCStd), m.Asleep)
+	return square(m.noise.Counting)*m.throughput(in, dt) + unmetered +
+		unsteadyCharge*core.Hidden(m.CurrentChange, dt)*square(m.socPerAmpere(m.capacity, in.Current, dt))
 }
 
 // biasDrift is the variance that the current sensor's bias gains in dt, in A².
@@ -153,7 +167,7 @@ func (m *Model) Start(mean, covariance []float64, soc, socStd float64, in batter
 	set(0, soc, socStd)
 	// A cell in use has mostly been discharging, even if it is charging just now.
 	recent := recentShare * in.Current
-	if math.Abs(in.Current) > restRate*m.capacity {
+	if math.Abs(in.Current) > core.RestRate*m.capacity {
 		recent += recentRate * m.capacity
 	}
 	recentStd := recentSpread * math.Hypot(in.Current, m.capacity)

@@ -85,7 +85,7 @@ func (s *Simulator) Try(in battery.Input, dt float64) (battery.Sample, error) {
 	}
 	low, high := m.cell.socRange()
 	if end := s.SOC() - m.socPerAmpere(m.capacity, in.Current, dt)*in.Current; !(end >= low-overrun && end <= high+overrun) {
-		return battery.Sample{}, fmt.Errorf("ecm: at %.10g s: %w: %g A for %g s would take the SOC to %.4g",
+		return battery.Sample{}, fmt.Errorf("ecm: at %.16g s: %w: %g A for %g s would take the SOC to %.4g",
 			s.now.time, battery.ErrInfeasible, in.Current, dt, end)
 	}
 	copy(x, s.now.x)

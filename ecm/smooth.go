@@ -19,7 +19,8 @@ type SmoothConfig struct {
 // Smooth estimates the SOC at each sample from the whole log, later samples
 // included. An [Estimator] runs forward and the Rauch-Tung-Striebel recursion
 // runs back, so a knee of the OCV reached late also fixes the SOC of the
-// plateau before it. Nothing is carried back across a gap or a restart.
+// plateau before it. Nothing is carried back across a gap, or a restart that
+// overturns a settled estimate.
 //
 // Voltage, Residual and every flag but [battery.Ambiguous] are the forward pass's.
 func Smooth(ctx context.Context, cell *Cell, samples []battery.Sample, config SmoothConfig) ([]battery.Estimate, error) {
@@ -27,7 +28,7 @@ func Smooth(ctx context.Context, cell *Cell, samples []battery.Sample, config Sm
 	if err != nil {
 		return nil, err
 	}
-	if e.filter == nil {
+	if e.method.isBaseline() {
 		return nil, invalid("Method is %v, which is a baseline and cannot be smoothed", config.Method)
 	}
 	if config.Progress == nil {
@@ -51,7 +52,8 @@ func Smooth(ctx context.Context, cell *Cell, samples []battery.Sample, config Sm
 		if estimates[end], err = e.Update(sample); err != nil {
 			return nil, err
 		}
-		if estimates[end].Flags&discontinuity != 0 {
+		// A restart before any SOC was settled on corrects the search, and tells of no other cell.
+		if flags := estimates[end].Flags; flags.Has(battery.Gap) || flags.Has(battery.Restarted) && !estimates[max(0, end-1)].Flags.Has(battery.Ambiguous) {
 			if err := stretch.smooth(ctx, estimates[start:end]); err != nil {
 				return nil, err
 			}
@@ -82,6 +84,7 @@ func (s *stretch) add(in battery.Input, dt float64, belief [6]float64) {
 
 // smooth rewrites the stretch's estimates, and empties it.
 func (s *stretch) smooth(ctx context.Context, estimates []battery.Estimate) error {
+	s.model.circuit.Schedule(0, 0) // the counter has no noise of the last sample's
 	if err := kalman.SmoothBack(ctx, s.model, s.recording, s.states, kalman.SmoothConfig{}); err != nil {
 		return fmt.Errorf("ecm: %w", err)
 	}

@@ -1,108 +1,134 @@
 package ecm
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 
-	"github.com/battery/battery/internal/intake"
+	"github.com/battery/battery/internal/core"
+	"github.com/battery/battery/internal/kernel"
 	"github.com/battery/battery/internal/snapshot"
 )
 
 const (
-	estimatorKind    = "ecm.Estimator"
-	estimatorVersion = 1
+	estimatorKind   = "ecm.Estimator"
+	snapshotVersion = 2 // of estimators, banks and their cells
 )
 
-// MarshalBinary returns a snapshot of all that the estimator has learnt. It
-// holds neither the cell nor the configuration.
+// MarshalBinary returns a snapshot of all that the estimator has learnt or been
+// told. It holds neither the cell nor the configuration.
 func (e *Estimator) MarshalBinary() ([]byte, error) {
-	w := snapshot.NewWriter(estimatorKind, estimatorVersion)
+	if e.model == nil {
+		return nil, errNoEstimator()
+	}
+	w := snapshot.NewWriter(estimatorKind, snapshotVersion)
 	w.Int(int(e.method))
-	e.model.saveShape(w)
-	e.clock.Save(w)
-	e.changes.save(w)
-	w.Bool(e.filtering)
-	w.Bool(e.provisional)
-	if !e.filtering || e.provisional {
-		e.reckoning.save(w)
-	}
-	if !e.filtering {
-		return w.Finish(), nil
-	}
-	inner, err := e.filter.MarshalBinary()
-	if err != nil {
-		return nil, fmt.Errorf("ecm: %w", err)
-	}
-	w.Bytes(inner)
-	return w.Finish(), nil
+	e.saveType(w)
+	err := e.save(w)
+	return w.Finish(), err
 }
 
 // UnmarshalBinary resumes from a snapshot, bit for bit if the cell and the
-// configuration are the same. The cell may have been refitted since, but a
-// snapshot of another method, or of a cell with other states, is refused.
+// configuration are the same. The cell may have been refitted since. A snapshot of
+// another method, of a cell with other states, or of another type of cell is refused.
 func (e *Estimator) UnmarshalBinary(data []byte) error {
 	if e.model == nil {
 		return errNoEstimator()
 	}
-	r := snapshot.Open(data, estimatorKind, estimatorVersion)
+	r := snapshot.Open(data, estimatorKind, snapshotVersion)
 	if method := Method(r.Int()); method != e.method {
 		r.Fail("its method is %v, and here it is %v", method, e.method)
 	}
-	e.model.checkShape(r)
-	clock, changes, filtering, provisional := intake.LoadClock(r), loadUnsteadiness(r), r.Bool(), r.Bool()
-	e.spare.copyFrom(&e.reckoning)
-	if !filtering || provisional {
-		e.spare.load(r, e.model)
+	e.checkType(r)
+	var adopt func() error
+	if r.Version() == 1 {
+		adopt = e.loadVersion1(r)
+	} else {
+		adopt = e.load(r)
 	}
-	var inner []byte
-	switch {
-	case filtering && e.filter == nil, provisional && (!filtering || e.method != Mixture):
-		r.Fail("it holds a state that %v never has", e.method)
-	case filtering:
-		inner = r.Bytes()
+	if r.Close() == nil {
+		r.Check(adopt())
 	}
-	if err := r.Close(); err != nil {
-		return err
-	}
-	if filtering {
-		if err := e.filter.UnmarshalBinary(inner); err != nil {
-			return fmt.Errorf("%s: %w", estimatorKind, err)
-		}
-	}
-	e.reckoning, e.spare = e.spare, e.reckoning
-	e.clock, e.changes, e.filtering, e.provisional = clock, changes, filtering, provisional
-	return nil
+	return r.Close()
 }
 
 func errNoEstimator() error { return invalid("the estimator is empty; make one with NewEstimator") }
 
-func (m *Model) saveShape(w *snapshot.Writer) {
-	w.Int(m.layout.Pairs)
-	w.Int(m.states)
+func (e *Estimator) saveType(w *snapshot.Writer) {
+	w.Int(e.model.layout.Pairs)
+	w.Int(e.model.states)
+	e.core.Cell.SaveType(w)
 }
 
-func (m *Model) checkShape(r *snapshot.Reader) {
-	r.Shape("number of RC pairs", m.layout.Pairs)
-	r.Shape("number of states", m.states)
+func (e *Estimator) checkType(r *snapshot.Reader) {
+	r.Shape("number of RC pairs", e.model.layout.Pairs)
+	if r.Shape("number of states", e.model.states); r.Version() > 1 {
+		e.core.Cell.CheckType(r)
+	}
 }
 
-func (r *reckoning) save(w *snapshot.Writer) {
-	w.Floats(r.x...)
-	w.Bool(r.known)
-	w.Floats(r.std, r.drift, r.unseen)
+// save writes the core's state, and then the hypotheses or the single filter.
+func (e *Estimator) save(w *snapshot.Writer) error {
+	state := e.core.State
+	if state.Capacity == e.capacity {
+		state.Capacity = 0 // it is the configuration's
+	}
+	state.Save(w)
+	if w.Bool(e.filter.Ambiguous); !e.filter.Ambiguous {
+		inner, err := e.filter.Single.MarshalBinary()
+		w.Bytes(inner)
+		return wrap(err)
+	}
+	x := e.mixture
+	w.Int(x.outliers)
+	w.Gaussian(x.shared.Mean, x.shared.Covariance)
+	w.Int(len(x.rows) / x.width)
+	w.Singles(x.rows)
+	return nil
 }
 
-func (r *reckoning) load(from *snapshot.Reader, m *Model) {
-	from.Floats(r.x)
-	r.known, r.std, r.drift, r.unseen = from.Bool(), from.Float(), from.Float(), from.Float()
-	if min(r.std, r.drift, r.unseen) < 0 || max(r.std, r.drift, r.unseen) > 2 {
-		from.Fail("a deviation is out of range")
+// load reads what save wrote. Only the function that it returns changes the
+// estimator, wholly or not at all, and may be called if r has not failed.
+func (e *Estimator) load(r *snapshot.Reader) (adopt func() error) {
+	state := core.LoadState(r)
+	if state.Capacity = cmp.Or(state.Capacity, e.capacity); state.Capacity != 0 && e.checkCapacity(state.Capacity, 0) != nil {
+		r.Fail("its capacity is %g Ah, and the type's is %g", state.Capacity, e.model.cell.p.Capacity)
 	}
-	for _, v := range r.x {
-		if v < -maxMagnitude || v > maxMagnitude {
-			from.Fail("a state is %g", v)
-		}
+	if ambiguous := r.Bool(); !ambiguous || e.mixture == nil {
+		inner := r.Bytes()
+		return func() error { return e.resume(state, false, e.filter.Single.UnmarshalBinary(inner)) }
 	}
-	if low, high := m.cell.socRange(); r.x[0] < low-1 || r.x[0] > high+1 {
-		from.Fail("its SOC is %g", r.x[0])
+	x := e.mixture
+	h := hypotheses{outliers: r.Int(), shared: core.NewGaussian(e.model.states)}
+	r.Gaussian(h.shared.Mean, h.shared.Covariance)
+	h.rows = make([]float32, x.width*r.Count("hypotheses", len(x.fits)))
+	r.Singles(h.rows)
+	total, lightest := 0.0, 1.0
+	for i := 0; i < len(h.rows); i += x.width {
+		total, lightest = total+float64(h.rows[i]), min(lightest, float64(h.rows[i]))
 	}
+	if math.Abs(total-1) > 1e-4 || lightest < 0 || h.outliers < 0 || h.outliers > gateLimit || !kernel.Sound(&h.shared) {
+		r.Fail("it holds hypotheses that no mixture can have")
+	}
+	return func() error {
+		x.set(&h)
+		return e.resume(state, true, nil)
+	}
+}
+
+// resume adopts the core's state once the filter's is in place, unless that has failed.
+func (e *Estimator) resume(state core.State, ambiguous bool, err error) error {
+	if err != nil {
+		return fmt.Errorf("its filter: %w", err)
+	}
+	e.setState(state)
+	e.filter.Ambiguous = ambiguous
+	e.filter.Refresh()
+	return nil
+}
+
+func (h *hypotheses) set(from *hypotheses) {
+	copy(h.shared.Mean, from.shared.Mean)
+	copy(h.shared.Covariance, from.shared.Covariance)
+	h.rows, h.outliers = append(h.rows[:0], from.rows...), from.outliers
 }

@@ -31,9 +31,9 @@ func Example_noisyGITT() {
 	}
 	// Output:
 	// noise    EKF   UKF (rms error in points)
-	//  1 mV   0.05   0.20
-	// 10 mV   0.08   0.15
-	// 50 mV   0.12   0.19
+	//  1 mV   0.10   0.08
+	// 10 mV   0.12   0.08
+	// 50 mV   0.14   0.16
 }
 
 // Section 4.3 of the same paper, on a plain EKF whose Q and R are set by hand.

@@ -121,7 +121,7 @@ func (c Config) resolved(method Method, n, m int) (Config, error) {
 	} {
 		whole := make([]float64, field.size*field.size)
 		if *field.matrix != nil {
-			if err := newMender(field.size).Adopt(whole, *field.matrix); err != nil {
+			if err := newRepairer(field.size).Adopt(whole, *field.matrix); err != nil {
 				return c, configError("%s %v", field.name, err)
 			}
 		}

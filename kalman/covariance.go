@@ -19,16 +19,14 @@ func copyBelief(dst, src *belief) {
 	copy(dst.Covariance, src.Covariance)
 }
 
-// mender repairs the covariances of beliefs.
-type mender struct{ *filtering.Mender }
+// repairer repairs the covariances of beliefs.
+type repairer struct{ *filtering.Repairer }
 
-func newMender(n int) mender { return mender{filtering.NewMender(n)} }
-
-func (m mender) repair(p []float64) { m.Repair(p) }
+func newRepairer(n int) repairer { return repairer{filtering.NewRepairer(n)} }
 
 // salvage deals with a belief that may not be sound: it repairs negative
 // variances and sets the flag, and fails on what is not finite.
-func (m mender) salvage(place string, b *belief, repaired *bool) error {
+func (m repairer) salvage(place string, b *belief, repaired *bool) error {
 	if kernel.Sound(b) {
 		return nil
 	}

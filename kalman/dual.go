@@ -33,9 +33,9 @@ type Dual[U any] struct {
 	memory
 	nx, np int // the counts of states and of parameters
 
-	beliefs         [2]dualBelief
-	now             uint8
-	between, mended dualBelief
+	beliefs               [2]dualBelief
+	now                   uint8
+	between, repairedCopy dualBelief
 	// repaired marks a repair in the present call.
 	repaired bool
 
@@ -44,7 +44,7 @@ type Dual[U any] struct {
 	conditional        evidence  // of the state filter
 	total              []float64 // dy/dθ, a row for each parameter
 	joint              belief
-	mender             mender
+	repairer           repairer
 	jacobian, work     []float64
 }
 
@@ -74,10 +74,10 @@ func (b *dualBelief) set(src *dualBelief) {
 
 // half is the workspace of one of the two filters.
 type half struct {
-	sized  kernel.Sized
-	mender mender
-	f, q   []float64 // its blocks of F and Q
-	cross  []float64 // outputs by size
+	sized    kernel.Sized
+	repairer repairer
+	f, q     []float64 // its blocks of F and Q
+	cross    []float64 // outputs by size
 
 	// In the unscented form:
 	rule                   *sigmaRule
@@ -87,7 +87,7 @@ type half struct {
 
 func (d *Dual[U]) newHalf(size int) (h half, err error) {
 	h = half{
-		sized: kernel.ForSize(size), mender: newMender(size),
+		sized: kernel.ForSize(size), repairer: newRepairer(size),
 		f: make([]float64, size*size), q: make([]float64, size*size),
 		cross: make([]float64, d.m*size), factor: make([]float64, size*size),
 	}
@@ -112,9 +112,9 @@ func NewDual[U any](model Model[U], config DualConfig) (*Dual[U], error) {
 	d := &Dual[U]{
 		system: s, memory: newMemory(s.config, m), nx: nx, np: np,
 		beliefs: [2]dualBelief{newDualBelief(nx, np), newDualBelief(nx, np)},
-		between: newDualBelief(nx, np), mended: newDualBelief(nx, np),
+		between: newDualBelief(nx, np), repairedCopy: newDualBelief(nx, np),
 		evidence: newEvidence(m), conditional: newEvidence(m), total: make([]float64, np*m),
-		joint: newBelief(n), mender: newMender(n),
+		joint: newBelief(n), repairer: newRepairer(n),
 		jacobian: make([]float64, max(n, m)*n), work: make([]float64, max(n, m)*max(n, m)),
 	}
 	if d.states, err = d.newHalf(nx); err != nil {
@@ -193,7 +193,7 @@ func (d *Dual[U]) SetState(mean, covariance []float64) error {
 		return err
 	}
 	if covariance != nil {
-		if err := d.mender.Adopt(d.joint.Covariance, covariance); err != nil {
+		if err := d.repairer.Adopt(d.joint.Covariance, covariance); err != nil {
 			return dataError(place, "the covariance %v", err)
 		}
 		d.separate(b, d.joint.Covariance)
@@ -229,14 +229,14 @@ func (d *Dual[U]) separate(b *dualBelief, p []float64) {
 	copyBlock(b.states.Covariance, p, n, nx)
 	copyBlock(b.sensitivity, p[nx*n:], n, nx)
 	copyBlock(b.parameters.Covariance, p[nx*n+nx:], n, np)
-	d.parameters.mender.Factorize(factor, b.parameters.Covariance)
+	d.parameters.repairer.Factorize(factor, b.parameters.Covariance)
 	kernel.SolveTransposed(b.sensitivity, factor, np, nx)
 	for j := range np {
 		kernel.RankOne(b.states.Covariance, b.states.Covariance, -1, b.sensitivity[j*nx:][:nx])
 	}
 	kernel.Solve(b.sensitivity, factor, np, nx)
 	if !kernel.Sound(&b.states) {
-		d.states.mender.Repair(b.states.Covariance)
+		d.states.repairer.Repair(b.states.Covariance)
 	}
 }
 

@@ -81,8 +81,8 @@ func (d *Dual[U]) predictUnscented(dst, src *dualBelief, u U, dt float64) error 
 // factorize prepares the sigma points of b. If a covariance is not definite,
 // they are those of a repaired copy.
 func (d *Dual[U]) factorize(b *dualBelief) (definite bool) {
-	statesRepaired := d.states.mender.Factorize(d.states.factor, b.states.Covariance)
-	parametersRepaired := d.parameters.mender.Factorize(d.parameters.factor, b.parameters.Covariance)
+	statesRepaired := d.states.repairer.Factorize(d.states.factor, b.states.Covariance)
+	parametersRepaired := d.parameters.repairer.Factorize(d.parameters.factor, b.parameters.Covariance)
 	return !statesRepaired && !parametersRepaired
 }
 
@@ -121,10 +121,10 @@ func (d *Dual[U]) update(dst, src *dualBelief, y []float64, u U) error {
 	ev.repaired = false
 	definite, err := d.innovate(src, y, u)
 	if err == nil && !definite {
-		d.mended.set(src)
-		src, d.repaired = &d.mended, true
-		d.states.mender.Repair(src.states.Covariance)
-		d.parameters.mender.Repair(src.parameters.Covariance)
+		d.repairedCopy.set(src)
+		src, d.repaired = &d.repairedCopy, true
+		d.states.repairer.Repair(src.states.Covariance)
+		d.parameters.repairer.Repair(src.parameters.Covariance)
 		if definite, err = d.innovate(src, y, u); err == nil && !definite {
 			err = errIndefiniteNoise()
 		}
@@ -238,10 +238,10 @@ func (d *Dual[U]) correct(dst, src *dualBelief) error {
 }
 
 func (d *Dual[U]) salvage(place string, b *dualBelief) error {
-	if err := d.states.mender.salvage(place, &b.states, &d.repaired); err != nil {
+	if err := d.states.repairer.salvage(place, &b.states, &d.repaired); err != nil {
 		return err
 	}
-	if err := d.parameters.mender.salvage(place, &b.parameters, &d.repaired); err != nil {
+	if err := d.parameters.repairer.salvage(place, &b.parameters, &d.repaired); err != nil {
 		return err
 	}
 	if !kernel.Finite(b.sensitivity) {

@@ -19,16 +19,16 @@ type engine[U any] struct {
 	// scalar marks a filter in covariance form with one output, one iteration and fixed noise.
 	scalar bool
 
-	sized  kernel.Sized
-	rule   *sigmaRule // nil in an extended filter
-	cloud  cloud      // of an unscented filter in covariance form
-	mender mender
+	sized    kernel.Sized
+	rule     *sigmaRule // nil in an extended filter
+	cloud    cloud      // of an unscented filter in covariance form
+	repairer repairer
 
 	stepImage, outputImage image
 	jacobian, transposed   []float64 // of the step or the output
 	directions, whole      []float64 // a belief's factor and its covariance
 	cross                  []float64 // outputs by states
-	mended                 belief
+	repairedCopy           belief
 	array                  *array    // of a square-root update
 	iteration              *iterator // nil without iterations
 }
@@ -48,7 +48,7 @@ func (e *engine[U]) init(model Model[U], method Method, config Config) (err erro
 	e.linear = method == Extended && !config.SquareRoot
 	e.structured = e.linear && e.stepper != nil
 	e.scalar = !config.SquareRoot && m == 1 && config.Iterations <= 1 && config.NoiseMemory == 0
-	e.sized, e.mender, e.mended = kernel.ForSize(n), newMender(n), newBelief(n)
+	e.sized, e.repairer, e.repairedCopy = kernel.ForSize(n), newRepairer(n), newBelief(n)
 	e.stepImage, e.outputImage = newImage(method, n, n), newImage(method, n, m)
 	e.jacobian, e.transposed = make([]float64, max(n, m)*n), make([]float64, max(n, m)*n)
 	e.directions, e.whole, e.cross = make([]float64, n*n), make([]float64, n*n), make([]float64, m*n)
@@ -73,7 +73,7 @@ func (e *engine[U]) covarianceOf(b *belief) []float64 {
 // setCovariance is the inverse of covarianceOf.
 func (e *engine[U]) setCovariance(b *belief, p []float64) {
 	if e.config.SquareRoot {
-		e.mender.Factorize(b.Covariance, p)
+		e.repairer.Factorize(b.Covariance, p)
 	} else {
 		copy(b.Covariance, p)
 	}
@@ -85,7 +85,7 @@ func (e *engine[U]) directionsOf(b *belief) (directions []float64, definite bool
 	if e.config.SquareRoot {
 		return b.Covariance, true
 	}
-	return e.directions, !e.mender.Factorize(e.directions, b.Covariance)
+	return e.directions, !e.repairer.Factorize(e.directions, b.Covariance)
 }
 
 // export copies b out, as [Filter.State] does.
@@ -103,7 +103,7 @@ func (e *engine[U]) adopt(place string, dst *belief, mean, covariance []float64)
 		return err
 	}
 	if covariance != nil {
-		if err := e.mender.Adopt(e.whole, covariance); err != nil {
+		if err := e.repairer.Adopt(e.whole, covariance); err != nil {
 			return dataError(place, "the covariance %v", err)
 		}
 		e.setCovariance(dst, e.whole)

@@ -91,7 +91,7 @@ func (f *Mixture[U]) join(a, b *component) {
 		gap[i] = b.Mean[i] - a.Mean[i]
 	}
 	kernel.Axpy(a.Mean, shareB, gap)
-	f.one.bounds.clip(a.Mean)
+	f.one.bounds.Clip(a.Mean)
 	if f.config.SquareRoot {
 		scale(a.Covariance, math.Sqrt(shareA))
 		scale(b.Covariance, math.Sqrt(shareB))

@@ -45,7 +45,7 @@ func (f *Mixture[U]) moments(second bool) {
 		}
 	}
 	kernel.Axpy(mean, 1, origin)
-	f.one.bounds.clip(mean)
+	f.one.bounds.Clip(mean)
 	if !second {
 		return
 	}
@@ -144,7 +144,7 @@ func (f *Mixture[U]) Split(state, count int) error {
 	}
 	kernel.RankOne(p, p, grid.width*grid.width-1, axis)
 	if !kernel.Sound(&f.total) {
-		f.one.mender.repair(p)
+		f.one.repairer.Repair(p)
 	}
 	list := f.updated[:grid.count]
 	for i := range list {
@@ -153,7 +153,7 @@ func (f *Mixture[U]) Split(state, count int) error {
 		c.weight = weight
 		copy(c.Mean, mean)
 		kernel.Axpy(c.Mean, offset, axis)
-		f.one.bounds.clip(c.Mean)
+		f.one.bounds.Clip(c.Mean)
 		f.one.setCovariance(&c.belief, p)
 	}
 	f.seed(list)

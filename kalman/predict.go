@@ -34,7 +34,7 @@ func (e *engine[U]) predict(dst, src *belief, u U, dt float64) (err error) {
 		return modelError(inPredict, err)
 	}
 	if !sound {
-		if err := e.mender.salvage(inPredict, dst, &e.repaired); err != nil {
+		if err := e.repairer.salvage(inPredict, dst, &e.repaired); err != nil {
 			return err
 		}
 	}
@@ -55,7 +55,7 @@ func (e *engine[U]) predictByImage(dst, src *belief, q []float64, u U, dt float6
 		im.covariance(dst.Covariance)
 		return e.sized.AddNoise(dst, q), nil
 	}
-	if e.mender.Factorize(dst.Covariance, q) {
+	if e.repairer.Factorize(dst.Covariance, q) {
 		e.repaired = true
 	}
 	absorbRows(dst.Covariance, im.slopes, e.n)

@@ -3,6 +3,7 @@ package kalman
 import (
 	"math"
 
+	"github.com/battery/battery/internal/filtering"
 	"github.com/battery/battery/internal/kernel"
 )
 
@@ -41,12 +42,12 @@ func (im *image) covariance(dst []float64) {
 // gives the usual weighted sums exactly, and a square-root form needs no downdate.
 type sigmaRule struct {
 	reach, blend float64
-	bounds       bounds
+	bounds       filtering.Bounds
 
 	point, inward, minus, beyond, bends []float64
 }
 
-func newSigmaRule(p SigmaPoints, directions, states, outputs int, limits bounds) (*sigmaRule, error) {
+func newSigmaRule(p SigmaPoints, directions, states, outputs int, limits filtering.Bounds) (*sigmaRule, error) {
 	k := float64(directions)
 	spread, excess := p.Alpha*p.Alpha*(k+p.Kappa), p.Alpha*p.Alpha*p.Kappa+k*p.Beta
 	switch {

@@ -167,7 +167,7 @@ func (s *smoother[U]) backward(ctx context.Context, states []Gaussian) error {
 		if err != nil {
 			return atObservation(k+1, err)
 		}
-		s.mender.Factorize(factor, q)
+		s.repairer.Factorize(factor, q)
 		joint.load(factor, &s.stepImage, negligible)
 		joint.triangulate(directions)
 		joint.block(factor, 0, 0, n)

@@ -24,13 +24,7 @@ func (s *system[U]) readShape(r *snapshot.Reader) {
 }
 
 // writeBelief writes the mean and the upper triangle.
-func writeBelief(w *snapshot.Writer, b *belief) {
-	n := len(b.Mean)
-	w.Floats(b.Mean...)
-	for i := range n {
-		w.Floats(b.Covariance[i*n+i : (i+1)*n]...)
-	}
-}
+func writeBelief(w *snapshot.Writer, b *belief) { w.Gaussian(b.Mean, b.Covariance) }
 
 // readBelief reads what writeBelief wrote, and checks it.
 func (s *system[U]) readBelief(r *snapshot.Reader, b *belief) {
@@ -45,14 +39,9 @@ func (s *system[U]) checkStoredMean(r *snapshot.Reader, mean []float64) {
 }
 
 func readGaussian(r *snapshot.Reader, b *belief, triangular bool) {
-	n := len(b.Mean)
-	r.Floats(b.Mean)
-	clear(b.Covariance)
-	for i := range n {
-		r.Floats(b.Covariance[i*n+i : (i+1)*n])
-	}
-	if !triangular {
-		kernel.Mirror(b.Covariance, n)
+	r.Gaussian(b.Mean, b.Covariance)
+	for i, n := 0, len(b.Mean); triangular && i < n; i++ {
+		clear(b.Covariance[i*n:][:i])
 	}
 	if !kernel.Sound(b) {
 		r.Fail("it holds a negative variance or an enormous number")

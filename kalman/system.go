@@ -16,7 +16,7 @@ type system[U any] struct {
 	model  Model[U]
 	config Config // resolved
 	method Method
-	bounds bounds
+	bounds filtering.Bounds
 
 	// The linearizers are the model itself where it can, or else differences.
 	stepLinearizer   StepLinearizer[U]
@@ -32,10 +32,6 @@ type system[U any] struct {
 	hasNoiseRate, noiseVaries bool
 	q, r                      []float64
 }
-
-type bounds struct{ filtering.Bounds }
-
-func (b bounds) clip(x []float64) { b.Clip(x) }
 
 func newSystem[U any](model Model[U], method Method, config Config) (system[U], error) {
 	s := system[U]{model: model, method: method}
@@ -70,10 +66,10 @@ func newSystem[U any](model Model[U], method Method, config Config) (system[U], 
 	if s.outputLinearizer, _ = model.(OutputLinearizer[U]); s.outputLinearizer == nil {
 		s.outputLinearizer, s.numericOutput = s.differences, true
 	}
-	if s.bounds.Bounds, err = filtering.NewBounds(s.differences.Lower, s.differences.Upper); err != nil {
+	if s.bounds, err = filtering.NewBounds(s.differences.Lower, s.differences.Upper); err != nil {
 		return s, fmt.Errorf("kalman: %w", err)
 	}
-	for _, b := range s.bounds.Bounds {
+	for _, b := range s.bounds {
 		if x := config.Mean; x != nil && (x[b.State] < b.Lower || x[b.State] > b.Upper) {
 			return s, configError("Mean[%d] is %g, outside the model's bounds of %g and %g", b.State, x[b.State], b.Lower, b.Upper)
 		}

@@ -1,6 +1,9 @@
 package kalman
 
-import "github.com/battery/battery/internal/kernel"
+import (
+	"github.com/battery/battery/internal/filtering"
+	"github.com/battery/battery/internal/kernel"
+)
 
 // cloud is the workspace of the ordinary course of a UKF in covariance form:
 // a definite covariance whose sigma points all lie within the bounds. Anything
@@ -22,11 +25,11 @@ func newCloud(p SigmaPoints, reach float64, n int) cloud {
 }
 
 // scatter draws the sigma points of src, and reports whether the course is ordinary.
-func (c *cloud) scatter(sized *kernel.Sized, src *belief, limits bounds) bool {
+func (c *cloud) scatter(sized *kernel.Sized, src *belief, limits filtering.Bounds) bool {
 	if !sized.Scatter(c.points, c.factor, src, c.reach) {
 		return false
 	}
-	for _, b := range limits.Bounds {
+	for _, b := range limits {
 		for i := b.State; i < len(c.points); i += len(src.Mean) {
 			if v := c.points[i]; v < b.Lower || v > b.Upper {
 				return false

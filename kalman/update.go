@@ -108,16 +108,16 @@ func (e *engine[U]) innovate(ev *evidence, src *belief, at, y []float64, u U) (*
 		if e.config.SquareRoot {
 			return src, e.array.factorize(ev, &e.outputImage, src.Covariance, r)
 		}
-		mended := src == &e.mended
-		if (definite || mended) && ev.factorize() {
+		repairedCopy := src == &e.repairedCopy
+		if (definite || repairedCopy) && ev.factorize() {
 			return src, nil
 		}
-		if mended {
+		if repairedCopy {
 			return nil, errIndefiniteNoise()
 		}
-		copyBelief(&e.mended, src)
-		src, e.repaired = &e.mended, true
-		e.mender.Repair(src.Covariance)
+		copyBelief(&e.repairedCopy, src)
+		src, e.repaired = &e.repairedCopy, true
+		e.repairer.Repair(src.Covariance)
 	}
 }
 
@@ -174,7 +174,7 @@ func (e *engine[U]) correct(dst, src *belief, ev *evidence) error {
 	} else {
 		ev.condition(dst, src, e.cross)
 	}
-	if err := e.mender.salvage(inUpdate, dst, &e.repaired); err != nil {
+	if err := e.repairer.salvage(inUpdate, dst, &e.repaired); err != nil {
 		return err
 	}
 	if e.bounds.Violated(dst.Mean) {

@@ -2,12 +2,11 @@ package multiscale
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 
 	"github.com/battery/battery"
-	"github.com/battery/battery/internal/intake"
-	"github.com/battery/battery/internal/kernel"
+	"github.com/battery/battery/internal/core"
+	"github.com/battery/battery/internal/numeric"
 	"github.com/battery/battery/kalman"
 	"github.com/battery/battery/p2d"
 )
@@ -46,25 +45,17 @@ type Ageing struct {
 // AgeingEstimator finds a cell's lost lithium, film resistance and SEI rate from
 // its current and voltage. It is a [Nested] filter on a [p2d.Model]: the fast
 // filter tracks the cell's concentrations, and the slow one those three.
-// Updates allocate nothing, except across a gap.
+// Updates allocate nothing.
 type AgeingEstimator struct {
-	cell   *p2d.Cell
-	config AgeingConfig
-	model  *ageingModel
-	filter *Nested[battery.Input]
-	limits intake.Limits
-	// socLine is the change of the state with SOC, at constant lithium.
-	socLine []float64
-
-	clock  intake.Clock
-	adrift float64 // the SOC's deviation while it is too wide for a linear correction; else 0
-
-	mean, covariance, point, gradient, voltage []float64 // scratch
+	cell    *p2d.Cell
+	config  AgeingConfig
+	ambient float64 // K
+	model   *ageingModel
+	filter  *core.Kalman
+	core    *core.Core
 }
 
-var _ battery.Estimator = (*AgeingEstimator)(nil)
-
-const ageingGate = 6 // deviations
+var _ core.Estimator = (*AgeingEstimator)(nil)
 
 // NewAgeingEstimator returns an estimator for a cell that has an SEI law, which
 // is also the first guess of the rate.
@@ -77,38 +68,30 @@ func NewAgeingEstimator(cell *p2d.Cell, config AgeingConfig) (*AgeingEstimator, 
 		InitialLoss: config.LostLithium, ModelError: config.ModelError,
 	})
 	if err != nil {
-		return nil, fmt.Errorf("multiscale: %w", err)
+		return nil, wrap(err)
 	}
-	if config.SOC == 0 && config.SOCStd == 0 {
-		config.SOC, config.SOCStd = 0.5, 0.5
-	}
-	config.SOCStd = cmp.Or(config.SOCStd, 0.3)
 	config.LostLithiumStd = cmp.Or(config.LostLithiumStd, 0.05*cell.Capacity(0))
 	config.RateStd, config.Drift = cmp.Or(config.RateStd, math.Log(3)), cmp.Or(config.Drift, 0.02)
-	n, _ := inner.Dims()
-	e := &AgeingEstimator{
-		cell: cell, config: config,
-		model:   newAgeingModel(inner, cell, &config),
-		socLine: make([]float64, n), mean: make([]float64, n), covariance: make([]float64, n*n),
-		point: make([]float64, n), gradient: make([]float64, n), voltage: make([]float64, 1),
+	m := newAgeingModel(inner, cell, &config)
+	first := core.NewGaussian(m.states)
+	description, err := m.begin(&first, cell, &config)
+	if err != nil {
+		return nil, wrap(err)
 	}
-	parameters := cell.Parameters()
-	if e.limits, err = intake.NewLimits(parameters.NominalCapacity, parameters.MaxVoltage, config.MaxGap); err != nil {
-		return nil, fmt.Errorf("multiscale: %w", err)
+	e := &AgeingEstimator{cell: cell, config: config, ambient: cell.Parameters().Thermal.Ambient, model: m}
+	if e.core, err = core.New(description, config.MaxGap); err != nil {
+		return nil, wrap(err)
 	}
-	if err := e.guess(battery.Input{}); err != nil {
-		return nil, fmt.Errorf("multiscale: %w", err)
-	}
-	// At rest, the SOC's is the only doubt about the particles.
-	first := e.model.layout.Negative
-	kernel.Axpy(e.socLine, 1/(config.SOCStd*math.Sqrt(e.covariance[first*(n+1)])), e.covariance[first*n:])
-
-	e.filter, err = NewNested[battery.Input](e.model, NestedConfig{
-		Config: kalman.Config{Mean: e.mean, Covariance: e.covariance, Gate: ageingGate},
-		Split:  e.model.layout.Trailing, Window: config.Window,
+	nested, err := NewNested[battery.Input](m, NestedConfig{
+		Config: kalman.Config{Mean: first.Mean, Covariance: first.Covariance, Gate: core.Gate},
+		Split:  m.layout.Trailing, Window: config.Window,
 	})
 	if err != nil {
 		return nil, err
+	}
+	e.filter = core.NewKalman(e.core, m, nested, true)
+	if err := e.core.Begin(config.SOC, config.SOCStd); err != nil {
+		return nil, wrap(err)
 	}
 	return e, nil
 }
@@ -121,7 +104,7 @@ func (c *AgeingConfig) validate(cell *p2d.Cell) error {
 		name        string
 		value, most float64
 	}{
-		{"SOC", c.SOC, 1}, {"SOCStd", c.SOCStd, 1}, {"RateStd", c.RateStd, 5}, {"Drift", c.Drift, 1},
+		{"RateStd", c.RateStd, 5}, {"Drift", c.Drift, 1},
 		{"LostLithium", c.LostLithium, 0.9 * cell.Capacity(0)}, {"LostLithiumStd", c.LostLithiumStd, cell.Capacity(0)},
 	} {
 		if !(field.value >= 0 && field.value <= field.most) {
@@ -131,89 +114,57 @@ func (c *AgeingConfig) validate(cell *p2d.Cell) error {
 	return nil
 }
 
-// guess writes the first mean and covariance to the scratch space.
-func (e *AgeingEstimator) guess(in battery.Input) error {
-	if err := e.model.Start(e.mean, e.covariance, e.config.SOC, e.config.SOCStd, in); err != nil {
-		return err
-	}
-	m, rate := e.model, e.model.layout.SEIRate
-	e.covariance[m.layout.LostLithium*(m.states+1)] = 0
-	m.addLossVariance(e.covariance, e.config.LostLithiumStd*e.config.LostLithiumStd)
-	e.covariance[rate*(m.states+1)] = e.config.RateStd * e.config.RateStd
-	return nil
-}
-
 // Update takes the next sample and returns the estimate at its time. Until a
 // sample brings a temperature, the cell is at its ambient one. Over a gap it
 // ages as at rest. After an error the estimator is as it was.
 func (e *AgeingEstimator) Update(sample battery.Sample) (battery.Estimate, error) {
-	if !e.clock.Started() && sample.Temperature == 0 {
-		sample.Temperature = e.cell.Parameters().Thermal.Ambient
+	if !e.core.Clock.Started() && sample.Temperature == 0 {
+		sample.Temperature = e.ambient
 	}
-	step, err := e.clock.Admit(sample, &e.limits)
-	if err != nil {
-		return battery.Estimate{}, fmt.Errorf("multiscale: %w", err)
-	}
-	e.voltage[0] = sample.Voltage
-	e.model.lossStd = math.Sqrt(e.filter.variance(e.filter.now, e.model.layout.LostLithium))
-	estimate := battery.Estimate{Time: sample.Time, Flags: step.Flags}
-	var innovation kalman.Innovation
-	if e.clock.Started() && e.adrift == 0 && !step.Flags.Has(battery.Gap) {
-		innovation, err = e.filter.Step(e.voltage, step.Input, step.Dt)
-		if err == nil {
-			estimate.Voltage = innovation.Predicted(0)
-		}
-	} else {
-		estimate.Voltage, innovation, err = e.reacquire(&step)
-	}
-	if err != nil {
-		return battery.Estimate{}, fmt.Errorf("at %.10g s: %w", sample.Time, err)
-	}
-	e.clock = step.Next
-	if !step.Flags.Has(battery.NoVoltage) {
-		estimate.Residual = sample.Voltage - estimate.Voltage
-	}
-	if innovation.Gated() {
-		estimate.Flags |= battery.Outlier
-	}
-	if innovation.Repaired() {
-		estimate.Flags |= battery.Repaired
-	}
-	estimate.SOC, estimate.SOCStd = e.soc(step.Input.Temperature)
-	return estimate, nil
+	estimate, err := e.core.Update(sample)
+	return estimate, wrap(err)
 }
 
-// soc returns the SOC and its deviation, and leaves the filter's state in the scratch space.
-func (e *AgeingEstimator) soc(temperature float64) (soc, std float64) {
-	e.filter.State(e.mean, e.covariance)
-	summary, err := e.model.Summary(e.mean, battery.Input{Temperature: temperature})
-	if err != nil {
-		return 0.5, 0.5 // a state that does not solve even at rest tells nothing
+// Rest says that no current flowed until this time, as [battery.Rester] describes. The cell ages meanwhile.
+func (e *AgeingEstimator) Rest(until float64) error { return wrap(e.core.Rest(until)) }
+
+// Time returns that of the last sample, as [battery.Clock] describes.
+func (e *AgeingEstimator) Time() (seconds float64, ok bool) { return e.core.Time() }
+
+// SetTime says that the clock has moved, as [battery.Clock] describes.
+func (e *AgeingEstimator) SetTime(seconds float64) error { return wrap(e.core.SetTime(seconds)) }
+
+// SetSOC replaces the SOC and its deviation, as [battery.SOCSetter] describes.
+func (e *AgeingEstimator) SetSOC(soc, std float64) error { return wrap(e.core.SetSOC(soc, std)) }
+
+// SetCapacity replaces the lost lithium by that which leaves this capacity, in Ah,
+// as [battery.CapacitySetter] describes. It goes on being learnt.
+func (e *AgeingEstimator) SetCapacity(capacity, std float64) error {
+	fresh := e.cell.Capacity(0)
+	least, most := -0.1*fresh, 0.8*fresh
+	if err := core.CheckCapacity(capacity, std, e.cell.Capacity(most), e.cell.Capacity(least)); err != nil {
+		return wrap(err)
 	}
-	soc = min(max(summary.SOC, 0), 1)
-	// Lost lithium leaves the negative electrode, and narrows its window as much.
-	layout := &e.model.layout
-	capacity := max(e.model.capacity+e.config.LostLithium-summary.LostLithium, e.model.capacity/10)
-	volumes := float64(layout.Positive-layout.Negative) / 2
-	clear(e.gradient)
-	for i := layout.Negative; i < layout.Positive; i += 2 {
-		e.gradient[i] = e.model.capacity / (capacity * volumes * e.socLine[i])
-	}
-	e.gradient[layout.LostLithium] = (soc - 1) / capacity
-	kernel.MatVec(e.point, e.covariance, e.gradient)
-	return soc, math.Sqrt(max(kernel.Dot(e.point, e.gradient), 1e-12))
+	loss := numeric.Root(func(loss float64) float64 { return capacity - e.cell.Capacity(loss) }, least, most, 1e-9*fresh)
+	soc, _ := e.core.SOC()
+	socStd := min(1, math.Sqrt(e.core.Variance()))
+	err := e.filter.Edit(func(g *core.Gaussian) { e.model.setLoss(g, loss, std) })
+	return wrap(cmp.Or(err, e.core.SetSOC(soc, socStd)))
 }
+
+// SOC returns the state of charge and its deviation, as of the last sample or the snapshot.
+func (e *AgeingEstimator) SOC() (soc, std float64) { return e.core.SOC() }
 
 // Ageing returns the slow state. It takes in the samples a window at a time.
 func (e *AgeingEstimator) Ageing() Ageing {
-	variance, layout := e.point, &e.model.layout
-	e.filter.State(e.mean, variance)
+	mean, layout := e.filter.Mean, &e.model.layout
+	std := func(i int) float64 { return math.Sqrt(e.filter.Spread[i*(len(mean)+1)]) }
 	a := Ageing{
-		LostLithium: e.mean[layout.LostLithium], LostLithiumStd: math.Sqrt(variance[layout.LostLithium]),
-		FilmResistance: e.mean[layout.FilmResistance], FilmResistanceStd: math.Sqrt(variance[layout.FilmResistance]),
-		Rate: math.Exp(e.mean[layout.SEIRate]),
+		LostLithium: mean[layout.LostLithium], LostLithiumStd: std(layout.LostLithium),
+		FilmResistance: mean[layout.FilmResistance], FilmResistanceStd: std(layout.FilmResistance),
+		Rate: math.Exp(mean[layout.SEIRate]),
 	}
-	a.RateStd = a.Rate * math.Sqrt(variance[layout.SEIRate])
+	a.RateStd = a.Rate * std(layout.SEIRate)
 	a.Capacity = e.cell.Capacity(a.LostLithium)
 	a.CapacityStd = math.Abs(a.Capacity - e.cell.Capacity(a.LostLithium+a.LostLithiumStd))
 	return a

@@ -56,11 +56,11 @@ func (e *AgeingEstimator) Forecast(ctx context.Context, config AgeingForecastCon
 	if len(config.Cycle) == 0 {
 		return nil, configError("Cycle has no steps")
 	}
-	soc, _ := e.soc(e.clock.Temperature)
+	soc, _ := e.SOC()
 	n, first := e.model.states, e.model.layout.Trailing
-	mean := [ageingSlowStates]float64(e.mean[first:])
+	mean := [ageingSlowStates]float64(e.filter.Mean[first:])
 	var covariance [ageingSlowStates * ageingSlowStates]float64
-	copyBlock(covariance[:], ageingSlowStates, e.covariance[first*(n+1):], n, ageingSlowStates, ageingSlowStates)
+	copyBlock(covariance[:], ageingSlowStates, e.filter.Spread[first*(n+1):], n, ageingSlowStates, ageingSlowStates)
 	mean[0] = max(mean[0], 0)
 
 	// Run 0 is the mean's. The others give slopes, from moves towards less
@@ -111,7 +111,7 @@ func (e *AgeingEstimator) Forecast(ctx context.Context, config AgeingForecastCon
 // once more capacities have flowed. The rate acts by its mean over that time,
 // which has a third of a random walk's variance.
 func (e *AgeingEstimator) spread(slopes [ageingSlowStates]float64, covariance []float64, throughput float64) float64 {
-	loss, film := slopes[0]*ageingLossDrift*e.model.capacity, slopes[1]*e.mean[e.model.layout.FilmResistance]
+	loss, film := slopes[0]*ageingLossDrift*e.model.capacity, slopes[1]*e.filter.Mean[e.model.layout.FilmResistance]
 	variance := e.model.drift * e.model.drift * throughput * (loss*loss + film*film + slopes[2]*slopes[2]/3)
 	for i, a := range slopes {
 		for j, b := range slopes {

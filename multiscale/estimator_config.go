@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/battery/battery/ecm"
+	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/enum"
 	"github.com/battery/battery/kalman"
 )
@@ -63,27 +64,15 @@ type EstimatorConfig struct {
 	ModelError ecm.ModelError
 }
 
-const (
-	defaultSOCStd        = 0.3
-	defaultSpread        = 0.25 // of a guess of capacity or resistance
-	defaultCapacityDrift = 0.002
-)
-
 // complete checks the guesses and fills in the defaults.
 func (c *EstimatorConfig) complete(nominal float64) error {
 	c.Capacity, c.Resistance = cmp.Or(c.Capacity, nominal), cmp.Or(c.Resistance, 1)
 	c.CapacityStd = cmp.Or(c.CapacityStd, defaultSpread*c.Capacity)
 	c.ResistanceStd = cmp.Or(c.ResistanceStd, defaultSpread*c.Resistance)
 	c.CapacityDrift = cmp.Or(c.CapacityDrift, defaultCapacityDrift)
-	switch {
-	case !(c.SOC >= 0 && c.SOC <= 1):
-		return configError("SOC is %g, want 0 to 1", c.SOC)
-	case !(c.SOCStd >= 0 && c.SOCStd <= 1):
-		return configError("SOCStd is %g, want 0 to 1", c.SOCStd)
-	case !(c.Capacity >= nominal/10 && c.Capacity <= nominal*10):
-		return configError("Capacity is %g Ah, want within a factor of 10 of the cell's %g Ah", c.Capacity, nominal)
-	case !(c.CapacityStd > 0 && c.CapacityStd <= c.Capacity):
-		return configError("CapacityStd is %g Ah, want 0 to the guess of %g Ah", c.CapacityStd, c.Capacity)
+	switch err := checkCapacity(c.Capacity, c.CapacityStd, nominal); {
+	case err != nil:
+		return err
 	case !(c.CapacityDrift > 0 && c.CapacityDrift <= 1):
 		return configError("CapacityDrift is %g, want 0 to 1", c.CapacityDrift)
 	case !(c.Resistance >= 0.1 && c.Resistance <= 100):
@@ -94,4 +83,8 @@ func (c *EstimatorConfig) complete(nominal float64) error {
 		return configError("Window is %d, want 0 or more", c.Window)
 	}
 	return nil
+}
+
+func checkCapacity(capacity, std, nominal float64) error {
+	return wrap(core.CheckCapacity(capacity, std, nominal/10, nominal*10))
 }

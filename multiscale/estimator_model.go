@@ -7,7 +7,9 @@ import (
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/ecm"
+	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/jacobian"
+	"github.com/battery/battery/kalman"
 )
 
 // cellModel is a circuit in two other coordinates, which make it nearly linear.
@@ -24,32 +26,26 @@ type cellModel struct {
 	layout       ecm.Layout
 	states       int
 	nominal      float64 // Ah
-	fullVoltage  float64 // V
-	modelError   ecm.ModelError
+	description  core.Cell
+	counting     float64 // as in ecm.ModelError
+	noiseTime    float64 // s, likewise
+	exact        bool    // the cell declares less noise under load than any real one has
 	drift        float64 // see EstimatorConfig.CapacityDrift
 	lower, upper []float64
 	slopes       []float64 // V, of the smoothed OCV, evenly over the SOC's bounds
 
+	// noiseScale is the recent mean of the squared residual over its expected value.
+	// Above 1 it is a factor on the variances of the voltage's errors.
+	noiseScale float64
+
 	// For the present sample:
-	surprise float64 // a factor on the variances of the voltage's errors
-	sampling float64 // the factor that Schedule puts on the measurement variance
-	noise    float64 // V², the measurement variance with both
-	jump     float64 // A, the change of current since the last sample
+	asleep   bool
+	sampling float64 // the factor that the circuit puts on the measurement variance
+	noise    float64 // V², the measurement variance with both factors
 
 	x    []float64 // the circuit's state
 	last struct{ soc, voltage, slope float64 }
 }
-
-const (
-	// maxCapacityRatio bounds the capacity to each side of the nominal one.
-	maxCapacityRatio = 20
-	// slopeReach is the SOC to each side over which the OCV's slope is averaged.
-	// A wrinkle narrower than the SOC's error is no evidence of it.
-	slopeReach = 0.045
-	slopeSteps = 256
-	// plateauSlope, as a share of the full voltage, is under that of any layered oxide and over LFP's.
-	plateauSlope = 0.025
-)
 
 func newCellModel(cell *ecm.Cell, override ecm.ModelError) (*cellModel, error) {
 	circuit, err := ecm.NewModel(cell, ecm.ModelConfig{Offset: true, Capacity: true, Resistance: true, CurrentBias: true, ModelError: override})
@@ -60,16 +56,19 @@ func newCellModel(cell *ecm.Cell, override ecm.ModelError) (*cellModel, error) {
 	n, _ := circuit.Dims()
 	m := &cellModel{
 		circuit: circuit, cell: cell, layout: circuit.Layout(), states: n,
-		nominal: p.Capacity, fullVoltage: p.MaxVoltage, surprise: 1, sampling: 1,
-		modelError: ecm.ModelError{
-			SOC:       cmp.Or(override.SOC, p.ModelError.SOC),
-			Counting:  cmp.Or(override.Counting, p.ModelError.Counting),
-			NoiseTime: cmp.Or(override.NoiseTime, p.ModelError.NoiseTime),
-		},
-		x: make([]float64, n), slopes: make([]float64, slopeSteps+1),
+		nominal: p.Capacity, noiseScale: 1, sampling: 1,
+		counting: cmp.Or(override.Counting, p.ModelError.Counting), noiseTime: cmp.Or(override.NoiseTime, p.ModelError.NoiseTime),
+		exact: cmp.Or(override.LoadNoise, p.ModelError.LoadNoise) < exactLoadNoise,
+		x:     make([]float64, n), slopes: make([]float64, slopeSteps+1),
 	}
 	m.last.soc = math.NaN()
 	m.lower, m.upper = jacobian.Bounds[battery.Input](m)
+	m.description = core.Cell{
+		Capacity: p.Capacity, FullVoltage: p.MaxVoltage, Resistance: cell.Circuit(0.5, battery.Input{}).Resistance,
+		LowSOC: m.lower[0], HighSOC: m.upper[0], OCV: core.Curve(cell.OCV),
+		Noise: cmp.Or(override.Noise, p.ModelError.Noise), Offset: cmp.Or(override.Offset, p.ModelError.Offset),
+		LoadError: cmp.Or(override.Polarization, p.ModelError.Polarization), SOCError: cmp.Or(override.SOC, p.ModelError.SOC),
+	}
 	for i := range m.slopes {
 		soc := m.lower[0] + (m.upper[0]-m.lower[0])*float64(i)/slopeSteps
 		for _, reach := range [...]float64{slopeReach / 3, 2 * slopeReach / 3, slopeReach} {
@@ -81,18 +80,48 @@ func newCellModel(cell *ecm.Cell, override ecm.ModelError) (*cellModel, error) {
 	return m, nil
 }
 
-func (m *cellModel) hasPlateau() bool { return slices.Min(m.slopes) < plateauSlope*m.fullVoltage }
-
-// prepare readies the model for a sample.
-func (m *cellModel) prepare(soc, dt, surprise, jump float64) {
-	m.circuit.Schedule(soc, dt)
-	m.surprise, m.jump = max(1, surprise), jump
-	m.sampling = max(1, m.modelError.NoiseTime/max(dt, 1e-3))
+func (m *cellModel) hasPlateau() bool {
+	return slices.Min(m.slopes) < plateauSlope*m.description.FullVoltage
 }
 
-// plainVariance takes the two factors back out of a residual's variance.
-func (m *cellModel) plainVariance(variance float64) float64 {
-	return max(0, variance-m.noise) + m.noise/(m.sampling*m.surprise)
+func (m *cellModel) Prepare(step core.Step, soc, variance float64) {
+	if m.exact { // its residuals tell how much a slow log hides: a cycler's, which logs each change, nothing
+		step.Change *= math.Sqrt(min(1, m.noiseScale/4))
+	}
+	m.circuit.Prepare(ecm.Conditions{SOC: soc, SOCStd: math.Sqrt(variance), Elapsed: step.Interval, CurrentChange: step.Change, Idle: step.Idle, Asleep: step.Asleep})
+	m.asleep, m.sampling = step.Asleep, max(1, m.noiseTime/max(step.Interval, 1e-3))
+}
+
+func (m *cellModel) Read(mean, covariance []float64) (soc, variance, offset float64) {
+	ocv, _ := m.ocv(mean[0])
+	return mean[0], covariance[0], mean[m.layout.Offset] - ocv
+}
+
+func (m *cellModel) Restart(dst, kept *core.Gaussian, piece core.Piece, step core.Step) error {
+	if err := m.circuit.Start(dst.Mean, dst.Covariance, piece.SOC, piece.Std, step.Input); err != nil {
+		return err
+	}
+	core.KeepParameters(dst, kept, m.layout.Trailing)
+	core.ScalePairs(dst, m.layout.Pairs, m.layout.Resistance, step.Restarted)
+	m.toEMF(dst.Mean)
+	_, slope := m.ocv(piece.SOC)
+	m.couple(dst.Covariance, slope)
+	return nil
+}
+
+// setCapacity gives g a capacity and its deviation, in Ah.
+func (m *cellModel) setCapacity(g *core.Gaussian, capacity, std float64) {
+	inverse := m.nominal / capacity
+	core.SetIndependent(g, m.layout.Capacity, inverse, (inverse*std/capacity)*(inverse*std/capacity))
+}
+
+// learnNoise takes the innovation of a voltage that was used. A residual is held
+// against the variance of one sample, and a wild one counts for no more than an outlier.
+func (m *cellModel) learnNoise(innovation kalman.Innovation, dt float64) {
+	scale := max(1, m.noiseScale)
+	variance := max(0, innovation.Variance(0)-m.noise) + m.noise/(m.sampling*scale)
+	ratio := innovation.Residual(0) * innovation.Residual(0) / variance
+	m.noiseScale += (min(ratio, core.Gate*core.Gate*scale) - m.noiseScale) * dt / (dt + noiseMemory)
 }
 
 func (m *cellModel) Dims() (states, outputs int) { return m.states, 1 }
@@ -182,7 +211,7 @@ func (m *cellModel) LinearizeOutput(y, jacobian, x []float64, in battery.Input) 
 
 func (m *cellModel) AddMeasurementNoise(r, x []float64, in battery.Input) {
 	m.circuit.AddMeasurementNoise(r, x, in)
-	r[0] *= m.surprise
+	r[0] *= max(1, m.noiseScale)
 	m.noise = r[0]
 }
 
@@ -193,9 +222,11 @@ func (m *cellModel) AddProcessNoise(q, x []float64, in battery.Input, dt float64
 	perAmpere := dt / (3600 * m.nominal)
 	drift := m.drift * x[l.Capacity]
 	q[l.Capacity*(n+1)] = drift * drift * math.Abs(in.Current) * perAmpere
-	// The current may have changed at any moment of the step.
-	q[0] += m.jump * perAmpere * m.jump * perAmpere / 12
-	q[l.Offset*(n+1)] *= m.surprise
+	if m.asleep {
+		drift = sleepCapacityDrift * x[l.Capacity]
+		q[l.Capacity*(n+1)] += drift * drift * dt / 86400
+	}
+	q[l.Offset*(n+1)] *= max(1, m.noiseScale)
 	m.couple(q, m.smoothSlope(x[0]))
 }
 

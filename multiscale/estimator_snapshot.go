@@ -1,121 +1,115 @@
 package multiscale
 
 import (
-	"cmp"
-	"fmt"
+	"encoding"
+	"math"
 
+	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/intake"
-	"github.com/battery/battery/internal/kernel"
 	"github.com/battery/battery/internal/snapshot"
 )
 
-const estimatorKind = "multiscale.Estimator"
+const estimatorKind, estimatorVersion = "multiscale.Estimator", 2
+
+// savedEstimator is a snapshot that has been read.
+type savedEstimator struct {
+	state                       core.State
+	moved, settling, noiseScale float64
+	ambiguous                   bool
+	filter                      []byte         // the search's if ambiguous, or else the chosen filter's
+	counted                     *core.Gaussian // in place of that, from version 1
+}
 
 // MarshalBinary returns a snapshot of all that the estimator has learnt. It
 // holds neither the cell nor the configuration.
 func (e *Estimator) MarshalBinary() ([]byte, error) {
-	tracker, trackerErr := e.tracker.MarshalBinary()
-	mixture, mixtureErr := e.search.mixture.MarshalBinary()
-	if err := cmp.Or(trackerErr, mixtureErr); err != nil {
-		return nil, fmt.Errorf("multiscale: %w", err)
-	}
-	w := snapshot.NewWriter(estimatorKind, 1)
+	f, w := e.filter, snapshot.NewWriter(estimatorKind, estimatorVersion)
 	w.Int(int(e.kind))
 	w.Int(e.model.layout.Pairs)
 	w.Int(e.model.states)
-	e.save(w)
-	if e.phase == coasting {
-		e.coast.save(w)
+	e.core.Cell.SaveType(w)
+	w.Int(int(e.method))
+	e.core.Save(w)
+	w.Floats(f.moved, f.settling, e.model.noiseScale)
+	w.Bool(f.Ambiguous)
+	var active encoding.BinaryMarshaler = f.Single
+	if f.Ambiguous {
+		active = f.search
 	}
-	w.Bytes(tracker)
-	w.Bytes(mixture)
-	return w.Finish(), nil
+	inner, err := active.MarshalBinary()
+	w.Bytes(inner)
+	return w.Finish(), wrap(err)
 }
 
 // UnmarshalBinary resumes from a snapshot, bit for bit if the cell and the
-// configuration are the same. It refuses one of another filter or method, or
-// of a cell with other states.
+// configuration are the same. It refuses one of another filter or method, of a
+// cell with other states, or of another type of cell. If a refit has changed the
+// cell's capacity, the estimator takes that, with a deviation that reaches the one it had learnt.
 func (e *Estimator) UnmarshalBinary(data []byte) error {
 	if e.model == nil {
 		return configError("make the estimator with NewEstimator before restoring it")
 	}
-	r := snapshot.Open(data, estimatorKind, 1)
+	r := snapshot.Open(data, estimatorKind, estimatorVersion)
 	if kind := Filter(r.Int()); kind != e.kind {
 		r.Fail("its filter is %v, and here it is %v", kind, e.kind)
 	}
 	r.Shape("number of RC pairs", e.model.layout.Pairs)
 	r.Shape("number of states", e.model.states)
-	stored := loadProgress(r)
-	if stored.phase == coasting {
-		e.spare.load(r, e.model)
+	s, nominal := savedEstimator{}, e.model.nominal
+	if r.Version() == 1 {
+		s = e.loadVersion1(r)
+	} else {
+		nominal = e.core.Cell.CheckType(r)
+		r.Shape("method", int(e.method))
+		s = savedEstimator{core.LoadState(r), r.Float(), r.Float(), r.Float(), r.Bool(), r.Bytes(), nil}
 	}
-	tracker, mixture := r.Bytes(), r.Bytes()
+	if min(s.moved, s.settling, s.noiseScale) < 0 || max(s.moved, s.settling, s.noiseScale) > 1e100 {
+		r.Fail("a running sum is negative or enormous")
+	}
+	f := e.filter
+	switch {
+	case r.Close() != nil:
+	case s.counted != nil:
+		r.Check(f.Set(s.counted))
+	case s.ambiguous:
+		r.Check(f.search.UnmarshalBinary(s.filter))
+	default:
+		r.Check(f.Single.UnmarshalBinary(s.filter))
+	}
 	if err := r.Close(); err != nil {
 		return err
 	}
-	if err := e.restoreFilters(tracker, mixture); err != nil {
-		return fmt.Errorf("%s: %w", estimatorKind, err)
+	e.core.State, f.moved, f.settling, e.model.noiseScale, f.Ambiguous = s.state, s.moved, s.settling, s.noiseScale, s.ambiguous
+	if f.Refresh(); nominal == e.model.nominal {
+		return nil
 	}
-	if e.progress = stored; stored.phase == coasting {
-		e.coast, e.spare = e.spare, e.coast
-	}
-	return nil
+	learnt, std := e.Capacity()
+	ratio := nominal / e.model.nominal
+	return e.SetCapacity(e.model.nominal, min(e.model.nominal, math.Hypot(ratio*std, ratio*learnt-e.model.nominal)))
 }
 
-// restoreFilters restores both filters or neither.
-func (e *Estimator) restoreFilters(tracker, mixture []byte) error {
-	before, err := e.tracker.MarshalBinary()
-	if err != nil {
-		return err
-	}
-	if err := e.tracker.UnmarshalBinary(tracker); err != nil {
-		return err
-	}
-	if err := e.search.mixture.UnmarshalBinary(mixture); err != nil {
-		_ = e.tracker.UnmarshalBinary(before) // its own snapshot
-		return err
-	}
-	return nil
-}
-
-func (p *progress) save(w *snapshot.Writer) {
-	p.clock.Save(w)
-	w.Int(int(p.phase))
-	w.Floats(p.soc, p.current, p.moved, p.settling)
-	p.watch.save(w)
-}
-
-func loadProgress(r *snapshot.Reader) progress {
-	p := progress{clock: intake.LoadClock(r), phase: phase(r.Int())}
-	p.soc, p.current, p.moved, p.settling = r.Float(), r.Float(), r.Float(), r.Float()
-	p.watch = loadWatch(r)
-	if p.phase < coasting || p.phase > tracking {
-		r.Fail("its phase is %d", p.phase)
-	}
-	if min(p.moved, p.settling) < 0 || p.settling > settlingTime || !kernel.Finite([]float64{p.soc, p.current, p.moved}) {
-		r.Fail("a running sum is negative or enormous")
-	}
-	return p
-}
-
-func (c *coast) save(w *snapshot.Writer) {
-	w.Floats(c.mean...)
-	w.Floats(c.parameters...)
-	w.Floats(c.socStd, c.unseen)
-	w.Bool(c.known)
-}
-
-func (c *coast) load(r *snapshot.Reader, m *cellModel) {
-	r.Floats(c.mean)
-	r.Floats(c.parameters)
-	c.socStd, c.unseen, c.known = r.Float(), r.Float(), r.Bool()
-	parameters := kernel.Gaussian{Mean: c.mean[m.layout.Trailing:], Covariance: c.parameters}
-	if !kernel.Sound(&parameters) || !kernel.Finite(c.mean) || min(c.socStd, c.unseen) < 0 || max(c.socStd, c.unseen) > 1 {
-		r.Fail("it holds a negative variance or an enormous number")
-	}
-	for i, v := range c.mean {
-		if v < m.lower[i] || v > m.upper[i] {
-			r.Fail("its state %d is %g, outside the model's bounds", i, v)
+// loadVersion1 reads a phase, and both filters. In phase 0, before a voltage had
+// come, it also held a counted state with the covariance of the parameters.
+func (e *Estimator) loadVersion1(r *snapshot.Reader) (s savedEstimator) {
+	m, n := e.model, e.model.states
+	s.state = core.NewState()
+	s.state.Clock = intake.LoadClock(r)
+	phase, _ := r.Count("phases", 2), r.Float()
+	s.state.Current, s.moved, s.settling, _, s.noiseScale = r.Float(), r.Float(), r.Float(), r.Int(), r.Float()
+	if phase == 0 {
+		kept, counted := core.NewGaussian(n), core.NewGaussian(n)
+		r.Floats(kept.Mean)
+		for i := m.layout.Trailing; i < n; i++ {
+			r.Floats(kept.Covariance[i*n+m.layout.Trailing : (i+1)*n])
 		}
+		std := s.state.AwaitVoltage(r, r.Float(), r.Float(), r.Bool())
+		r.Check(m.Restart(&counted, &kept, core.Piece{SOC: kept.Mean[0], Std: std}, core.Step{}))
+		counted.Mean, s.counted = kept.Mean, &counted
 	}
+	s.state.Check(r)
+	chosen, mixture := r.Bytes(), r.Bytes()
+	if s.filter, s.ambiguous = chosen, phase == 1; s.ambiguous {
+		s.filter = mixture
+	}
+	return s
 }

@@ -40,7 +40,7 @@ func (h *Health) at(age float64) (*operando.Moment, error) {
 		return nil, fmt.Errorf("multiscale: %w: the age %g s is not within %g s of the log", battery.ErrData, age, maxHealthReach)
 	}
 	if first := h.life.Segments()[0].Time; age < first-maxHealthPast {
-		return nil, fmt.Errorf("multiscale: %w: the age %.10g s is long before the first discharge, at %.10g s; ages are times on the log's own clock",
+		return nil, fmt.Errorf("multiscale: %w: the age %.16g s is long before the first discharge, at %.16g s; ages are times on the log's own clock",
 			battery.ErrData, age, first)
 	}
 	moment, err := h.life.At(age)

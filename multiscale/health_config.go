@@ -165,7 +165,7 @@ func checkHealthLog(log []battery.Sample, limits *intake.Limits, last float64) e
 			return fmt.Errorf("multiscale: %w", err)
 		}
 		if s.Time < last {
-			return fmt.Errorf("multiscale: at %.10g s: %w: the last sample was at %.10g s", s.Time, battery.ErrTimeOrder, last)
+			return fmt.Errorf("multiscale: at %.16g s: %w: the last sample was at %.16g s", s.Time, battery.ErrTimeOrder, last)
 		}
 		last = s.Time
 	}

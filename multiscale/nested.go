@@ -2,10 +2,10 @@ package multiscale
 
 import (
 	"cmp"
-	"encoding"
 	"fmt"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/filtering"
 	"github.com/battery/battery/internal/jacobian"
 	"github.com/battery/battery/internal/kernel"
@@ -52,7 +52,7 @@ type Nested[U any] struct {
 	// excitation, and one that is due ends its window.
 	resting, due bool
 
-	fast savedFilter[U]
+	fast core.SavedFilter[U]
 	head *head[U]
 	// checker validates and clips what callers give for the whole state.
 	checker kalman.Filter[U]
@@ -67,14 +67,7 @@ type Nested[U any] struct {
 	work      nestedWork
 }
 
-// savedFilter is a filter with snapshots.
-type savedFilter[U any] interface {
-	kalman.Filter[U]
-	encoding.BinaryMarshaler
-	encoding.BinaryUnmarshaler
-}
-
-var _ savedFilter[int] = (*Nested[int])(nil)
+var _ core.SavedFilter[int] = (*Nested[int])(nil)
 
 // stage is all that the filter knows between two calls. The true state is
 //
@@ -143,7 +136,7 @@ type nestedWork struct {
 	innovation, whitener   []float64 // m by m
 	row, sandwich          []float64
 
-	whole, states, parameters, outputs *filtering.Mender
+	whole, states, parameters, outputs *filtering.Repairer
 }
 
 // NewNested returns a nested filter.
@@ -169,7 +162,7 @@ func NewNested[U any](model kalman.Model[U], config NestedConfig) (*Nested[U], e
 			joint: make([]float64, n*n), factor: make([]float64, n*n), ordered: make([]float64, n*n),
 			rows: make([]float64, max(m, nx)*(n+1)), innovation: make([]float64, m*m), whitener: make([]float64, m*m),
 			row: make([]float64, n), sandwich: make([]float64, 2*nx*nx),
-			whole: filtering.NewMender(n), states: filtering.NewMender(nx), parameters: filtering.NewMender(np), outputs: filtering.NewMender(m),
+			whole: filtering.NewRepairer(n), states: filtering.NewRepairer(nx), parameters: filtering.NewRepairer(np), outputs: filtering.NewRepairer(m),
 		},
 	}
 	filtering.Expand(f.noise, config.ProcessNoise, n)

@@ -3,6 +3,7 @@ package multiscale
 import (
 	"fmt"
 
+	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/kalman"
 )
 
@@ -38,7 +39,7 @@ func newHead[U any](model kalman.Model[U], nx int, lower, upper []float64) *head
 }
 
 // newFilter returns the fast filter, whose state is still to be set.
-func (h *head[U]) newFilter(config NestedConfig) (filter savedFilter[U], err error) {
+func (h *head[U]) newFilter(config NestedConfig) (filter core.SavedFilter[U], err error) {
 	fast := config.Config
 	fast.Mean, fast.Covariance, fast.ProcessNoise, fast.ProcessNoiseRate = nil, nil, nil, nil
 	switch config.Method {

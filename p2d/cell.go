@@ -5,6 +5,7 @@ import (
 	"math"
 	"sync"
 
+	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/numeric"
 )
 
@@ -95,6 +96,16 @@ func (c *Cell) OCV(soc float64) float64 { return c.restVoltage(c.window(0).at(so
 // open-circuit voltages that they have in the fresh cell.
 func (c *Cell) Capacity(lostLithium float64) float64 {
 	return c.window(lostLithium).span() * c.negativeCharge
+}
+
+// checkCapacity checks one that lossFor is to be given, and its deviation.
+func (c *Cell) checkCapacity(capacity, std float64) error {
+	return core.CheckCapacity(capacity, std, c.Capacity(0.8*c.Capacity(0)), 1.1*c.Capacity(0))
+}
+
+// lossFor inverts Capacity. It gives 0 for more than the fresh cell's.
+func (c *Cell) lossFor(capacity float64) float64 {
+	return numeric.Root(func(loss float64) float64 { return capacity - c.Capacity(loss) }, 0, 0.8*c.Capacity(0), 1e-9*capacity)
 }
 
 // Stoichiometry is the lithium in each electrode, as a share of the most that it can hold.

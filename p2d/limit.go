@@ -33,9 +33,9 @@ func (o *Observer) ChargeCurrent(limit LimitConfig) (float64, error) {
 	if check.err != nil {
 		return 0, check.err
 	}
-	p := &o.model.cell.parameters
+	p := &o.filter.model.cell.parameters
 	limit.Duration, limit.MaxVoltage = cmp.Or(limit.Duration, 10), cmp.Or(limit.MaxVoltage, p.MaxVoltage)
-	limit.MaxCurrent = min(cmp.Or(limit.MaxCurrent, 20*p.NominalCapacity), o.limits.MaxCurrent)
+	limit.MaxCurrent = min(cmp.Or(limit.MaxCurrent, 20*p.NominalCapacity), o.core.Limits.MaxCurrent)
 	var variance float64
 	if limit.Deviations > 0 {
 		variance = o.anodeVariance()
@@ -43,7 +43,7 @@ func (o *Observer) ChargeCurrent(limit LimitConfig) (float64, error) {
 
 	atRest, f := o.headroom(0, &limit, variance)
 	if f != 0 {
-		return 0, fmt.Errorf("p2d: %w", o.model.cell.explain(f, &drive{}, limit.Duration))
+		return 0, fmt.Errorf("p2d: %w", o.filter.model.cell.explain(f, &drive{}, limit.Duration))
 	}
 	if atRest <= 0 {
 		return 0, nil
@@ -76,9 +76,9 @@ func (o *Observer) ChargeCurrent(limit LimitConfig) (float64, error) {
 // to the limit. It looks at times that crowd towards the start, where a cell
 // that is relaxing or warming can be at its worst.
 func (o *Observer) headroom(current float64, limit *LimitConfig, variance float64) (float64, failure) {
-	m := o.recall()
+	m := o.filter.recall()
 	d := drive{density: -current / m.cell.parameters.Area}
-	if o.measured || o.isothermal {
+	if o.filter.measured || o.filter.isothermal {
 		d.temperature = m.at.temperature
 	}
 	looks := clamp(math.Ceil(math.Sqrt(limit.Duration)), 2, 30)
@@ -93,7 +93,7 @@ func (o *Observer) headroom(current float64, limit *LimitConfig, variance float6
 		if limit.Deviations > 0 {
 			anode -= limit.Deviations * o.anodeStd(anode, variance)
 		}
-		room = min(room, anode-limit.MinAnodePotential, limit.MaxVoltage-m.voltage()-larger(o.excess, 0))
+		room = min(room, anode-limit.MinAnodePotential, limit.MaxVoltage-m.voltage()-larger(o.filter.excess, 0))
 	}
 	return room, 0
 }

@@ -76,7 +76,7 @@ type Model struct {
 	core       int // the states that the solver integrates
 	states     int
 	errors     ModelError
-	wariness   float64 // the share of errors, Noise aside, that the process noise is made of
+	errorShare float64 // the share of errors, Noise aside, that the process noise is made of
 	loss       float64 // Ah, InitialLoss
 	window     window  // at that loss
 	capacity   float64 // Ah, likewise
@@ -117,10 +117,10 @@ func newModel(cell *Cell, config ModelConfig, newton float64) (*Model, error) {
 	})
 	m := &Model{
 		cell: cell, solver: s, at: s.newState(), core: s.filmOffset, states: s.filmOffset,
-		errors: config.ModelError.withDefaults(), wariness: 1, loss: config.InitialLoss,
-		window: cell.window(config.InitialLoss), capacity: cell.Capacity(config.InitialLoss),
+		errors: config.ModelError.withDefaults(), errorShare: 1,
 		growing: config.LostLithium && s.film.exists,
 	}
+	m.setLoss(config.InitialLoss)
 	add := func(wanted bool) int {
 		if !wanted {
 			return -1
@@ -139,6 +139,10 @@ func newModel(cell *Cell, config ModelConfig, newton float64) (*Model, error) {
 		return nil, fmt.Errorf("p2d: %w: the half-charged cell cannot carry C/10: %s", battery.ErrConfig, failureCauses[f])
 	}
 	return m, nil
+}
+
+func (m *Model) setLoss(loss float64) {
+	m.loss, m.window, m.capacity = loss, m.cell.window(loss), m.cell.Capacity(loss)
 }
 
 func (config *ModelConfig) validate(cell *Cell) error {

@@ -50,8 +50,6 @@ const (
 	// idleRate is the C-rate that a resting cell counts as: its errors change
 	// and its SOC drifts, by self-discharge and the current sensor's offset, as at this rate.
 	idleRate = 0.01
-	// defaultSOCStd goes with a guess that comes without a deviation.
-	defaultSOCStd = 0.3
 )
 
 // throughput returns the share of the capacity that flows in a step, or that a rest counts as.
@@ -89,7 +87,7 @@ func (m *Model) AddProcessNoise(q, _ []float64, in battery.Input, dt float64) {
 }
 
 func (m *Model) addProcessNoise(q []float64, stride int, current, dt float64) {
-	errors, share := &m.errors, m.wariness*m.wariness
+	errors, share := &m.errors, m.errorShare*m.errorShare
 	m.addSOCVariance(q, stride, share*errors.Counting*errors.Counting*m.throughput(current, dt))
 
 	// The gradient in an electrode's particles settles with the rate 30 d.

@@ -6,24 +6,14 @@ import (
 	"github.com/battery/battery/internal/kernel"
 )
 
-const (
-	// gate is the innovation, in standard deviations, beyond which a voltage counts for less and less.
-	gate = 5
-	// maxLinearizations bounds the iterated update.
-	maxLinearizations = 12
-	maxHalvings       = 10
-)
-
 // correct moves the model's state and matrix from the prior to the posterior,
 // and solves that. It linearises again for as long as the voltage shows the need.
-func (o *Observer) correct(r reading, next *progress) (outlier bool, f failure) {
+func (o *filter) correct(r reading, next *progress) (outlier bool, f failure) {
 	m := o.model
 	held := drive{density: m.at.density, temperature: m.at.temperature}
-	if f := o.reconsider(r, next); f != 0 {
-		return false, f
-	}
+	next.reconsider(m, r.voltage)
 	m.store(o.prior)
-	if next.adrift {
+	if next.lost {
 		if f := o.relocate(r.voltage, held, next); f != 0 {
 			return false, f
 		}
@@ -32,7 +22,7 @@ func (o *Observer) correct(r reading, next *progress) (outlier bool, f failure) 
 	}
 
 	noise, repeats := next.noise(m, r)
-	if next.adrift {
+	if next.lost {
 		repeats = 1
 	}
 	var innovation, variance, weight float64
@@ -47,7 +37,7 @@ func (o *Observer) correct(r reading, next *progress) (outlier bool, f failure) 
 		variance = larger(kernel.Dot(o.gain, gradient), 0) + noise
 		weight = 1 / (variance + (repeats-1)*noise)
 		excess := innovation * innovation / (gate * gate * variance)
-		if outlier = excess > 1 && !next.adrift; outlier && next.wary {
+		if outlier = excess > 1 && !next.lost; outlier && next.robust {
 			weight /= excess
 		} else if outlier { // a spike, or the first sign that the model is not to be trusted
 			weight = 0
@@ -70,11 +60,11 @@ func (o *Observer) correct(r reading, next *progress) (outlier bool, f failure) 
 	}
 	m.downdate(weight, o.gain)
 
-	if !next.adrift {
+	if !next.lost {
 		next.record(innovation, variance)
 		next.drift += m.soc(o.point) - m.soc(o.prior)
 	}
-	next.adrift = false
+	next.lost = false
 	if !outlier {
 		next.narrow(m, r.voltage)
 	}
@@ -84,7 +74,7 @@ func (o *Observer) correct(r reading, next *progress) (outlier bool, f failure) 
 // moveTowards moves o.point a share of the way to the prior plus scale times
 // the gain, or less if that would take too much salt from a volume. It returns
 // the change in voltage that the gradient expects.
-func (o *Observer) moveTowards(scale, share float64, gradient []float64) (change float64) {
+func (o *filter) moveTowards(scale, share float64, gradient []float64) (change float64) {
 	for k, salt := range o.point[:o.model.layout.Negative] {
 		if fall := salt - o.prior[k] - scale*o.gain[k]; share*fall > 0.8*salt {
 			share = 0.8 * salt / fall
@@ -100,7 +90,7 @@ func (o *Observer) moveTowards(scale, share float64, gradient []float64) (change
 
 // solvePoint loads o.point and solves it. If the last move has gone over a
 // cliff of an open-circuit potential, it is halved until the voltage is one that a cell can show.
-func (o *Observer) solvePoint(d *drive) (f failure) {
+func (o *filter) solvePoint(d *drive) (f failure) {
 	m := o.model
 	wasWild := m.solver.wild(&m.at)
 	for halvings := 0; ; halvings++ {

@@ -3,30 +3,33 @@ package p2d
 import (
 	"math"
 
+	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/intake"
 	"github.com/battery/battery/internal/snapshot"
 )
 
 const (
 	observerKind    = "p2d.Observer"
-	observerVersion = 1
+	observerVersion = 2
 )
 
 // MarshalBinary returns a snapshot of all that the observer has learnt, with
 // the solver's warm start. It holds neither the cell nor the configuration.
 func (o *Observer) MarshalBinary() ([]byte, error) {
-	w, mesh, x := snapshot.NewWriter(observerKind, observerVersion), o.model.solver.mesh, &o.cell
+	w, b := snapshot.NewWriter(observerKind, observerVersion), &o.filter.belief
+	mesh, x := o.filter.model.solver.mesh, &b.solved
 	for _, count := range [...]int{mesh.Negative, mesh.Separator, mesh.Positive, len(x.y)} {
 		w.Int(count)
 	}
-	o.clock.Save(w)
-	w.Bool(o.measured)
-	w.Bool(o.adrift)
-	w.Bool(o.wary)
-	w.Floats(o.bias, o.scatter, o.power, o.astray, o.spread, o.drift)
-	w.Floats(o.origin.soc, o.origin.std, o.excess)
-	w.Int(o.opened)
-	for _, kept := range o.pending() {
+	o.core.Cell.SaveType(w)
+	o.core.Save(w)
+	w.Bool(b.measured)
+	w.Bool(b.lost)
+	w.Bool(b.robust)
+	w.Floats(b.bias, b.scatter, b.power, b.spread, b.drift)
+	w.Floats(b.origin.soc, b.origin.std, b.excess)
+	w.Int(b.opened)
+	for _, kept := range b.pending() {
 		w.Floats(kept.dt, kept.density, kept.temperature)
 		if w.Bool(finite(kept.voltage)); finite(kept.voltage) {
 			w.Floats(kept.voltage)
@@ -38,23 +41,39 @@ func (o *Observer) MarshalBinary() ([]byte, error) {
 		at := x.surfaces[k]
 		w.Floats(u.salt, u.current, at.stoichiometry, at.potential, at.drop)
 	}
-	w.Floats(o.errors[:]...)
-	w.Floats(o.covariance...)
+	w.Floats(b.errors[:]...)
+	w.Floats(b.covariance...)
 	return w.Finish(), nil
 }
 
 // UnmarshalBinary restores a snapshot into an observer made with the same cell
 // and configuration, which then resumes bit for bit. A snapshot that is damaged
-// or of another mesh is refused with [battery.ErrSnapshot], and changes nothing.
+// or of another mesh or type of cell is refused with [battery.ErrSnapshot], and changes nothing.
 func (o *Observer) UnmarshalBinary(data []byte) error {
-	r, mesh, b := snapshot.Open(data, observerKind, observerVersion), o.model.solver.mesh, o.model.newBelief()
-	x := &b.cell
+	r, mesh, b := snapshot.Open(data, observerKind, observerVersion), o.filter.model.solver.mesh, o.filter.model.newBelief()
+	x := &b.solved
 	r.Shape("count of negative volumes", mesh.Negative)
 	r.Shape("count of separator volumes", mesh.Separator)
 	r.Shape("count of positive volumes", mesh.Positive)
 	r.Shape("count of the cell's states", len(x.y))
-	b.progress = progress{clock: intake.LoadClock(r), measured: r.Bool(), adrift: r.Bool()}
-	b.trust = trust{wary: r.Bool(), bias: r.Float(), scatter: r.Float(), power: r.Float(), astray: r.Float(), anchor: anchor{r.Float(), r.Float()}}
+	m, state, loss := o.filter.model, core.NewState(), o.loss
+	if r.Version() == 1 {
+		state.Clock = intake.LoadClock(r)
+	} else {
+		o.core.Cell.CheckType(r)
+		state = core.LoadState(r)
+	}
+	if state.Capacity != 0 {
+		r.Check(m.cell.checkCapacity(state.Capacity, 0))
+		loss = m.cell.lossFor(state.Capacity)
+	}
+	b.progress = progress{measured: r.Bool(), lost: r.Bool()}
+	b.adaptation = adaptation{robust: r.Bool(), bias: r.Float(), scatter: r.Float(), power: r.Float()}
+	if r.Version() == 1 {
+		r.Float() // how long the voltage had been unexplained
+		state.Searching = b.lost
+	}
+	b.floor = floor{r.Float(), r.Float()}
 	if b.variance() > 1e6 {
 		r.Fail("the deviation of its SOC is %g", math.Sqrt(b.variance()))
 	}
@@ -86,8 +105,12 @@ func (o *Observer) UnmarshalBinary(data []byte) error {
 	if err := r.Close(); err != nil {
 		return err
 	}
-	o.model.loadTriangle(b.covariance)
-	o.belief = b
+	if r.Version() == 1 {
+		state.Current = x.density * m.cell.parameters.Area
+	}
+	m.setLoss(loss)
+	m.loadTriangle(b.covariance)
+	o.filter.belief, o.core.State = b, state
 	return nil
 }
 

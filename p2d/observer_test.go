@@ -64,11 +64,11 @@ func subject(tb testing.TB, particle p2d.Particle, spoil sensors) conformance.Su
 func misfit(s *battery.Sample) { s.Voltage, s.Temperature = s.Voltage-0.01*s.Current, 0 }
 
 func TestObserverConforms(t *testing.T) {
-	t.Run("trusting", func(t *testing.T) {
+	t.Run("exact", func(t *testing.T) {
 		skipIfShort(t)
 		conformance.Run(t, subject(t, p2d.Quartic, noisy(1)))
 	})
-	t.Run("wary", func(t *testing.T) { conformance.Run(t, subject(t, p2d.Fickian, misfit)) })
+	t.Run("robust", func(t *testing.T) { conformance.Run(t, subject(t, p2d.Fickian, misfit)) })
 }
 
 func FuzzObserverSnapshot(f *testing.F) { conformance.Fuzz(f, subject(f, p2d.Quartic, misfit)) }
@@ -197,7 +197,7 @@ func TestObserverRefusals(t *testing.T) {
 	o := newObserver(t, cell, p2d.ObserverConfig{})
 	feed(t, o, drive(t, cell, p2d.SimulatorConfig{SOC: 0.7}, 10))
 	before := saved(t, o)
-	_, err = o.Update(battery.Sample{Time: 70, Current: 300, Voltage: 3})
+	_, err = o.Update(battery.Sample{Time: 40, Current: 300, Voltage: 3})
 	wantError(t, err, battery.ErrInfeasible, "300 A")
 	_, err = o.ChargeCurrent(p2d.LimitConfig{MinAnodePotential: 20})
 	wantError(t, err, battery.ErrConfig, "MinAnodePotential")

@@ -148,14 +148,14 @@ func (s *Simulator) try(d drive, in battery.Input, dt float64) (battery.Sample, 
 		err = fmt.Errorf("%w: voltage is %v", battery.ErrData, d.voltage)
 	}
 	if err != nil {
-		return battery.Sample{}, 0, fmt.Errorf("p2d: at %.10g s: %w", s.now.time, err)
+		return battery.Sample{}, 0, fmt.Errorf("p2d: at %.16g s: %w", s.now.time, err)
 	}
 	if d.temperature = in.Temperature; d.temperature == 0 && s.isothermal {
 		d.temperature = s.now.temperature
 	}
 	end, charge, f := s.engine.try(d, dt)
 	if f != 0 {
-		return battery.Sample{}, 0, fmt.Errorf("p2d: at %.10g s: %w", s.now.time, s.cell.explain(f, &d, dt))
+		return battery.Sample{}, 0, fmt.Errorf("p2d: at %.16g s: %w", s.now.time, s.cell.explain(f, &d, dt))
 	}
 	s.next, s.tried = instant{s.now.time + dt, end.temperature}, true
 	area := s.cell.parameters.Area

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/kernel"
 )
 
@@ -29,7 +30,7 @@ func (m *Model) Start(mean, covariance []float64, soc, socStd float64, in batter
 		return fmt.Errorf("p2d: %w", err)
 	}
 	d := m.drive(in)
-	m.start(mean, covariance, m.states, guess{soc, cmp.Or(socStd, defaultSOCStd)}, d, past{d.density, longHistory, 0.5})
+	m.start(mean, covariance, m.states, guess{soc, cmp.Or(socStd, core.DefaultSOCStd)}, d, past{d.density, longHistory, 0.5})
 	return nil
 }
 
@@ -86,7 +87,7 @@ func (m *Model) start(mean, p []float64, stride int, g guess, d drive, before pa
 
 	m.addSOCVariance(p, stride, g.std*g.std)
 	if m.layout.Offset >= 0 {
-		m.addErrorVariance(p, stride, m.wariness*m.wariness)
+		m.addErrorVariance(p, stride, m.errorShare*m.errorShare)
 	}
 	set := func(index int, std float64) {
 		if index >= 0 {

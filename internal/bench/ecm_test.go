@@ -1,6 +1,7 @@
 package bench_test
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/battery/battery"
@@ -22,6 +23,37 @@ func BenchmarkEstimatorUKF(b *testing.B) {
 	for b.Loop() {
 		if _, err := e.Update(next()); err != nil {
 			b.Fatal(err)
+		}
+	}
+}
+
+// BenchmarkUndecided is a sample of aircraft-lfp on its plateau, with the SOC not yet
+// found. Each minute of samples begins from the snapshot of a start with no guess.
+func BenchmarkUndecided(b *testing.B) {
+	cell, err := ecm.Builtin("aircraft-lfp")
+	if err != nil {
+		b.Fatal(err)
+	}
+	logs, err := newBankLogs(cell)
+	if err != nil {
+		b.Fatal(err)
+	}
+	log := slices.IndexFunc(logs.soc[:], func(soc float64) bool { return soc > 0.45 && soc < 0.55 })
+	e, err := ecm.NewEstimator(cell, ecm.EstimatorConfig{})
+	if err == nil {
+		_, err = e.Update(logs.samples[0][log])
+	}
+	start, saveErr := e.MarshalBinary()
+	if err != nil || saveErr != nil {
+		b.Fatal(err, saveErr)
+	}
+	for second := 0; b.Loop(); second++ {
+		at := 1 + second%(len(logs.samples)-1)
+		if at == 1 {
+			err = e.UnmarshalBinary(start)
+		}
+		if got, updateErr := e.Update(logs.samples[at][log]); err != nil || updateErr != nil || got.Flags != battery.Ambiguous {
+			b.Fatal(got, err, updateErr)
 		}
 	}
 }

@@ -1,5 +1,5 @@
 // Package filtering holds what the filters of package kalman share with
-// multiscale.Nested: [Bounds] keep a mean in range, a [Mender] keeps a covariance
+// multiscale.Nested: [Bounds] keep a mean in range, a [Repairer] keeps a covariance
 // semi-definite, and the checks give every filter the same refusals. Matrices
 // are flat and row-major. Callers put their package's name before an error.
 package filtering

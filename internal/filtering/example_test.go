@@ -17,9 +17,9 @@ func ExampleBounds_Project() {
 }
 
 // A correlation of 1.5 is cut back to 1.
-func ExampleMender() {
+func ExampleRepairer() {
 	covariance := []float64{1, 3, 3, 4}
-	filtering.NewMender(2).Repair(covariance)
+	filtering.NewRepairer(2).Repair(covariance)
 	fmt.Println(covariance)
 	// Output: [1 2 2 4]
 }

@@ -39,7 +39,7 @@ func TestAnyEstimateCanBeMadeValid(t *testing.T) {
 		}
 		mean, p := numbers(n), numbers(n*n)
 		kernel.Mirror(p, n)
-		filtering.NewMender(n).Repair(p)
+		filtering.NewRepairer(n).Repair(p)
 		padded := mat.NewSymDense(n, slices.Clone(p))
 		for i := range n {
 			padded.SetSym(i, i, padded.At(i, i)+1e-8)

@@ -22,8 +22,8 @@ func (r *Run) evidence() float64 {
 type solver struct {
 	*simulator
 	leastsq.Solver
-	widths      [][]float64 // V, of each fitted row's error, by run
-	forgiveness float64
+	widths    [][]float64 // V, of each fitted row's error, by run
+	annealing float64
 }
 
 const maxIterations = 30
@@ -43,9 +43,9 @@ func newSolver(p *problem) *solver {
 }
 
 // setWidths ties each row's expected error to the present overpotential and
-// OCV slope, times a factor that forgives more while the fit is young.
+// OCV slope, times an annealing factor that is larger in the first rounds.
 func (s *solver) setWidths(factor float64) {
-	s.forgiveness = factor
+	s.annealing = factor
 	s.load(s.X)
 	floor, load, side := 0.3*s.scale, 0.04, 0.002 // V, a share of the overpotential, and SOC
 	for i, r := range s.runs {
@@ -120,7 +120,7 @@ func (s *solver) overfullCost(parameters []float64, normal *leastsq.Normal) (cos
 
 // fallCost is a stiff penalty wherever the OCV falls as SOC rises.
 func (s *solver) fallCost(normal *leastsq.Normal) float64 {
-	stiffness := 1 / square(s.forgiveness*0.1*s.scale)
+	stiffness := 1 / square(s.annealing*0.1*s.scale)
 	var cost float64
 	none := s.none.Locate(0)
 	for _, temperature := range s.temperature.Knots {

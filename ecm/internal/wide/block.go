@@ -1,7 +1,7 @@
 // Package wide is the EKF step of an ecm.Bank, taken for [Lanes] cells at once.
 //
-// It covers a sample's ordinary course, the gate, a missing voltage and the
-// bounds included. A cell that needs anything else it leaves untouched, for the
+// It covers a sample's ordinary course, a missing voltage and the bounds
+// included. A cell in which the core might find anything amiss it leaves untouched, for the
 // caller to step alone.
 //
 // The kernels in kernels.go are plain Go, and the program in gen translates
@@ -25,9 +25,13 @@ const (
 	Time        = iota // s, of the last sample
 	Temperature        // K, the last measured
 	Current            // A, of the last sample
-	Unsteady           // A², the mean square of its changes
-	Capacity           // Ah
-	Status             // outliers in a row; negative in a lane that is not to be stepped
+	Voltage            // V, of the last sample, or 0
+	Unsteady           // A², the mean square of the current's changes
+	Usual              // s, the usual step
+	Capacity           // Ah, or 0 for the type's
+	Idle               // s for which the current has read 0
+	JumpFrom           // s; the kernels do not touch it
+	Status             // negative in a lane that is not to be stepped
 	Head               // the number of rows before the means
 )
 

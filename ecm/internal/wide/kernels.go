@@ -1,6 +1,8 @@
 package wide
 
-// The kernels follow ecm.Model and kalman.EKF formula by formula. They are
+import "github.com/battery/battery/internal/core"
+
+// The kernels follow core.Core, ecm.Model and kalman.EKF formula by formula. They are
 // written in the part of Go that gen translates; run go generate after a change.
 
 // The temperatures that battery.Input allows, in K.
@@ -12,9 +14,6 @@ const (
 // enormous is short of where kalman gives a filter up.
 const enormous = 1e150
 
-// leastChange is that of package ecm.
-const leastChange = 1e-30
-
 func square(x float64) float64 { return x * x }
 
 // clamp gives low for NaN.
@@ -25,27 +24,44 @@ func admit(w *work, m *Constants, h *head) {
 	for i := range Lanes {
 		dt, current, voltage := w.time[i]-h[Time][i], w.current[i], w.voltage[i]
 		temperature := pick(w.temperature[i] == 0, h[Temperature][i], w.temperature[i])
+		usual := pick(h[Usual][i] == 0, dt, h[Usual][i])
 		ok := h[Status][i] >= 0 && dt >= 0 && dt <= m.MaxGap && abs(current) <= m.MaxCurrent &&
 			temperature >= minTemperature && temperature <= maxTemperature &&
-			!(voltage <= 0 || voltage > m.MaxVoltage)
+			!(voltage <= 0 || voltage > m.MaxVoltage) &&
+			dt <= greater(core.PauseTime, core.PauseFactor*h[Usual][i])
 		w.ok[i], w.dt[i], w.temperature[i] = pick(ok, 1, 0), dt, temperature
-		perAmpere := dt / (3600 * h[Capacity][i])
-		w.perAmpere[i] = perAmpere * pick(current < 0, m.Efficiency, 1)
-		w.throughput[i] = abs(current) * perAmpere
-		unsteady := h[Unsteady][i] + m.UnsteadyMemory*(square(current-h[Current][i])+leastChange-h[Unsteady][i])
-		w.unsteady[i], w.unseen[i] = unsteady, unsteady*dt*dt/(dt*dt+square(m.UnsteadyTime))
+		w.usual[i] = pick(dt > 0, usual+core.UsualMemory*(dt-usual), h[Usual][i])
+		unsteady := h[Unsteady][i] + core.UnsteadyMemory*(square(current-h[Current][i])+core.LeastChange-h[Unsteady][i])
+		w.unsteady[i], w.unseen[i] = unsteady, unsteady*dt*dt/(dt*dt+core.UnsteadyTime*core.UnsteadyTime)
 	}
 }
 
-// screen gives up the lanes whose offset contradicts their SOC, and so must start afresh.
-func screen(w *work, m *Constants, soc, offset *Row, pairs []Row) {
+// meter finds the charge that a step moves, and that it may miss.
+func meter(w *work, m *Constants, h *head) {
 	for i := range Lanes {
-		polarization := 0.0
-		for k := range pairs {
-			polarization += abs(pairs[k][i])
-		}
-		believed := offset[i] < 0 && soc[i] < m.DepletedSOC || abs(offset[i]) <= m.RestartOffset+polarization
-		w.ok[i] = pick(believed, w.ok[i], 0)
+		capacity := pick(h[Capacity][i] == 0, m.Nominal, h[Capacity][i])
+		perAmpere, current := w.dt[i]/(3600*capacity), w.current[i]
+		idle := pick(abs(current) > core.DeadBand*m.Nominal, 0, h[Idle][i]+w.dt[i])
+		unmetered := pick(idle > 0, core.StandbyRate/3600*w.dt[i], 0)
+		w.capacity[i], w.perAmpere[i] = capacity, perAmpere*pick(current < 0, m.Efficiency, 1)
+		w.idle[i], w.unmetered[i], w.throughput[i] = idle, unmetered, abs(current)*perAmpere+unmetered
+	}
+}
+
+// nearly keeps rounding from hiding a case that the core would catch.
+const nearly = 0.999
+
+// screen gives up the lanes in which the core might find a false current, a wrong
+// sign or an unexplained voltage. It leaves out the core's allowances, and so errs on that side.
+func screen(w *work, m *Constants, h *head, offset *Row) {
+	for i := range Lanes {
+		drop, fall := m.Resistance*(w.current[i]-h[Current][i]), h[Voltage][i]-w.voltage[i]
+		residual, least := w.voltage[i]-w.predicted[i], nearly*core.JumpVoltage*m.FullVoltage
+		leapt := abs(w.current[i])-abs(h[Current][i]) > nearly*core.LeapRate*m.Nominal
+		reversed := abs(drop) > nearly*m.Noise && fall*drop < -nearly*core.ReversedAnswer*drop*drop
+		jumped := abs(residual) > least+nearly*abs(w.predicted[i]-h[Voltage][i])
+		misfit := abs(residual+offset[i]) > nearly*lesser(core.MisfitVoltage*m.FullVoltage, pick(w.idle[i] >= core.StandbyTime, core.StandbyOffsets*m.Offset, enormous))
+		w.ok[i] = pick(misfit || h[Voltage][i] != 0 && (leapt || reversed || jumped), 0, w.ok[i])
 	}
 }
 
@@ -120,13 +136,14 @@ func evaluate(value, slope *Row, w *work, c *curves) {
 	}
 }
 
-// stepSOC counts the charge. x is the SOC before the step.
-func stepSOC(s *state, w *work, m *Constants, x, bias *Row) {
+// stepSOC counts the charge. x is the SOC before the step, with its variance.
+func stepSOC(s *state, w *work, m *Constants, x, variance, bias *Row) {
 	for i := range Lanes {
 		current := w.current[i] - bias[i]
 		w.unbiased[i], w.polarization[i], w.pairResistance[i] = current, 0, 0
 		s.mean[i] = clamp(x[i]-w.perAmpere[i]*current, m.LowSOC, m.HighSOC)
-		s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]+m.UnsteadyCharge*w.unseen[i]*square(w.perAmpere[i])
+		widening := greater(0, lesser(w.unmetered[i]*(core.StandbyRate/3600)*greater(w.dt[i], 2*lesser(w.idle[i], core.LongestIdle)-w.dt[i]), core.WidestStd*core.WidestStd-variance[i]))
+		s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]+widening+m.UnsteadyCharge*w.unseen[i]*square(w.perAmpere[i])
 	}
 }
 
@@ -174,7 +191,6 @@ func stepHysteresis(s *state, w *work, m *Constants, x, soc *Row) {
 		free := abs(next) <= 1
 		s.mean[i], s.bySelf[i] = clamp(next, -1, 1), pick(free, 1, 0)
 		w.bySOC[i], s.byBias[i] = pick(free, gainSlope*change, 0), pick(free, gain*w.perAmpere[i], 0)
-		s.noise[i] = square(m.HysteresisDrift) * lesser(2, 2*w.throughput[i]/m.HysteresisWidth)
 	}
 }
 
@@ -187,7 +203,7 @@ const (
 )
 
 // stepErrors advances the states that stand for model error, from x.
-func stepErrors(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Row, capacity *Row) {
+func stepErrors(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Row) {
 	for i := range Lanes {
 		decay := m.OffsetSpan / (m.OffsetSpan + w.throughput[i])
 		s[offset].mean[i], s[offset].bySelf[i] = decay*x[offset][i], decay
@@ -196,7 +212,7 @@ func stepErrors(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Ro
 		s[resistance].mean[i] = x[resistance][i]
 		s[resistance].noise[i] = square(m.ResistanceDrift) * w.throughput[i]
 		s[currentBias].mean[i] = x[currentBias][i]
-		s[currentBias].noise[i] = square(m.CurrentBias*capacity[i]) * w.dt[i] / m.BiasTime
+		s[currentBias].noise[i] = square(m.CurrentBias*w.capacity[i]) * w.dt[i] / m.BiasTime
 	}
 }
 
@@ -313,9 +329,9 @@ func coupleSelf(h *state, w *work, withSOC, socVariance, biasWithSOC *Row) {
 	}
 }
 
-// weigh applies the gate, and corrects the means and variances in the
-// workspace. It gives up the lanes whose numbers have gone wrong.
-func weigh(w *work, m *Constants, h *head, states []state) {
+// weigh corrects the means and variances in the workspace. It gives up the lanes
+// whose voltage is an outlier, or whose numbers have gone wrong.
+func weigh(w *work, states []state) {
 	for i := range Lanes {
 		s := w.noise[i]
 		for k := range states {
@@ -323,15 +339,10 @@ func weigh(w *work, m *Constants, h *head, states []state) {
 		}
 		measured := w.voltage[i] > 0 // and not NaN
 		residual := pick(measured, w.voltage[i]-w.predicted[i], 0)
-		inverse, run := 1/s, h[Status][i]
-		outside := residual*residual*inverse > square(m.Gate)
-		gated := outside && run < m.GateLimit
-		w.run[i] = pick(measured, pick(outside, lesser(run+1, m.GateLimit), 0), run)
-		w.flags[i] = pick(measured, pick(gated, outlier, 0), noVoltage)
-		inverse = pick(measured && !gated, inverse, 0)
-		w.residual[i], w.inverse[i] = residual, inverse
+		inverse := pick(measured, 1/s, 0)
+		w.flags[i], w.residual[i], w.inverse[i] = pick(measured, 0, noVoltage), residual, inverse
 
-		ok, size := w.ok[i] != 0 && s >= w.noise[i] && w.noise[i] > 0, s+abs(w.predicted[i])
+		ok, size := w.ok[i] != 0 && s >= w.noise[i] && w.noise[i] > 0 && residual*residual*inverse < nearly*core.Gate*core.Gate, s+abs(w.predicted[i])
 		for k := range states {
 			gain := states[k].c[i] * inverse
 			mean, variance := states[k].mean[i]+gain*residual, states[k].variance[i]-gain*states[k].c[i]
@@ -349,7 +360,8 @@ func commit(h *head, means, variances []Row, w *work, states []state) {
 		h[Time][i] = pick(ok, w.time[i], h[Time][i])
 		h[Temperature][i] = pick(ok, w.temperature[i], h[Temperature][i])
 		h[Current][i], h[Unsteady][i] = pick(ok, w.current[i], h[Current][i]), pick(ok, w.unsteady[i], h[Unsteady][i])
-		h[Status][i] = pick(ok, w.run[i], h[Status][i])
+		h[Idle][i] = pick(ok, w.idle[i], h[Idle][i])
+		h[Voltage][i], h[Usual][i] = pick(ok, greater(w.voltage[i], 0), h[Voltage][i]), pick(ok, w.usual[i], h[Usual][i])
 		for k := range states {
 			means[k][i] = pick(ok, states[k].mean[i], means[k][i])
 			variances[k][i] = pick(ok, states[k].variance[i], variances[k][i])

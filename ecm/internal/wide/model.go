@@ -9,8 +9,8 @@ import (
 
 // Constants are the numbers that all cells share.
 type Constants struct {
-	MaxGap, MaxCurrent, MaxVoltage float64 // of an ordinary sample
-	Gate, GateLimit                float64 // in deviations, and in samples
+	MaxGap, MaxCurrent, MaxVoltage   float64 // of an ordinary sample
+	Nominal, FullVoltage, Resistance float64 // as in a core.Cell
 
 	Efficiency, HysteresisWidth float64
 	LowSOC, HighSOC             float64
@@ -24,19 +24,16 @@ type Constants struct {
 	Counting, CurrentBias       float64
 
 	// How the states wander.
-	HysteresisDrift float64 // per unit that the hysteresis moves
 	ResistanceDrift float64 // of the factor, per capacity that flows
 	Lasting         float64 // the share of the pairs' steady voltage that enters the offset
 	FactorDoubt     float64 // a further share, per unit that the resistance factor is from 1
 	BiasTime        float64 // s
 
 	// What the current's changes between samples hide, as in package ecm.
-	UnsteadyTime, UnsteadyMemory, UnsteadyVoltage, UnsteadyCharge float64
+	UnsteadyVoltage, UnsteadyCharge float64
 
 	KneeOffset      float64 // V, the error at which a knee of the OCV begins
 	KneePersistence float64 // in NoiseTimes
-	RestartOffset   float64 // V, the largest offset believed at rest
-	DepletedSOC     float64 // below which any negative offset is
 
 	socKnots, temperatureKnots float64 // of the circuit's grid
 }

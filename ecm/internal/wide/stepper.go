@@ -11,13 +11,14 @@ type work struct {
 	time, current, voltage, temperature Row // the samples
 	ok                                  Row // 1 in the lanes that are being stepped, else 0
 
-	dt, perAmpere, throughput Row
-	unsteady, unseen          Row // the next Unsteady, and the part that this step may hide
-	unbiased                  Row // the current less its bias
-	polarization              Row // the sum of the pairs' voltages
-	pairResistance            Row // and of their resistances
-	r0                        Row // the series resistance
-	bySOC                     Row // the slope of the next hysteresis in the SOC: g
+	dt, usual, idle, capacity        Row
+	perAmpere, throughput, unmetered Row
+	unsteady, unseen                 Row // the next Unsteady, and the part that this step may hide
+	unbiased                         Row // the current less its bias
+	polarization                     Row // the sum of the pairs' voltages
+	pairResistance                   Row // and of their resistances
+	r0                               Row // the series resistance
+	bySOC                            Row // the slope of the next hysteresis in the SOC: g
 
 	alongSOC, alongTemperature, alongCurrent position
 	corner, weight, blended                  [4]Row
@@ -26,7 +27,7 @@ type work struct {
 	predicted, noise, residual Row // of the voltage
 	knee                       Row // its variance from a knee, for samples NoiseTime apart
 	inverse                    Row // 1/s, or 0 if the voltage is not used
-	run, flags                 Row
+	flags                      Row
 	move, target               Row
 	soc, socStd                Row
 }
@@ -53,11 +54,8 @@ type bound struct {
 	low, high float64
 }
 
-// The flags that the kernels raise.
-const (
-	noVoltage = float64(battery.NoVoltage)
-	outlier   = float64(battery.Outlier)
-)
+// noVoltage is the only flag that the kernels raise.
+const noVoltage = float64(battery.NoVoltage)
 
 // Stepper steps blocks of one model. It belongs to one goroutine.
 type Stepper struct {
@@ -143,12 +141,13 @@ func (s *Stepper) Step(b, next Block) {
 	h, means, variances := (*head)(b), b[Head:][:n], b[Head+n:][:n]
 	s.ahead = next
 	k.admit(w, &m.constants, h)
-	k.screen(w, &m.constants, &means[0], &means[n-errorStates+offset], means[1:][:len(m.pairs)])
-	s.predictMeans(means, &h[Capacity])
+	k.meter(w, &m.constants, h)
+	s.predictMeans(means, &variances[0])
 	s.predictVoltage(&means[0], &variances[0])
+	k.screen(w, &m.constants, h, &means[n-errorStates+offset])
 	s.predictCovariance(b)
 	s.drawAhead()
-	k.weigh(w, &m.constants, h, s.states)
+	k.weigh(w, s.states)
 	k.commit(h, means, variances, w, s.states)
 	covariances := b[Head+2*n:]
 	for j, start := 0, 0; j < n-1; j++ {
@@ -178,14 +177,14 @@ func (s *Stepper) place(p *position, a *axis, x *Row) {
 }
 
 // predictMeans also fills in the step's Jacobian and noise.
-func (s *Stepper) predictMeans(x []Row, capacity *Row) {
+func (s *Stepper) predictMeans(x []Row, socVariance *Row) {
 	m, w, k, c, tail := s.model, s.work, s.kernels, &s.model.constants, len(x)-errorStates
 	s.place(&w.alongTemperature, &m.temperature, &w.temperature)
 	s.place(&w.alongCurrent, &m.current, &w.current)
 	s.place(&w.alongSOC, &m.soc, &x[0])
 	s.drawAhead()
 	k.corners(w, c, &m.temperature, &m.current)
-	k.stepSOC(&s.states[0], w, c, &x[0], &x[tail+currentBias])
+	k.stepSOC(&s.states[0], w, c, &x[0], socVariance, &x[tail+currentBias])
 	for j, table := range m.pairs {
 		s.drawAhead()
 		k.blend(w, table)
@@ -197,7 +196,7 @@ func (s *Stepper) predictMeans(x []Row, capacity *Row) {
 	if m.hysteresis != nil {
 		k.stepHysteresis(&s.states[tail-1], w, c, &x[tail-1], &x[0])
 	}
-	k.stepErrors((*[errorStates]state)(s.states[tail:]), w, c, (*[errorStates]Row)(x[tail:]), capacity)
+	k.stepErrors((*[errorStates]state)(s.states[tail:]), w, c, (*[errorStates]Row)(x[tail:]))
 }
 
 // predictVoltage also fills in the voltage's slopes and noise, for which it needs

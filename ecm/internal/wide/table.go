@@ -4,17 +4,18 @@ package wide
 
 type kernels struct {
 	admit          func(w *work, m *Constants, h *head)
-	screen         func(w *work, m *Constants, soc, offset *Row, pairs []Row)
+	meter          func(w *work, m *Constants, h *head)
+	screen         func(w *work, m *Constants, h *head, offset *Row)
 	locate         func(p *position, ok *Row, a *axis, x *Row)
 	scan           func(p *position, a *axis, knots []knot, x *Row)
 	corners        func(w *work, m *Constants, temperatures, currents *axis)
 	blend          func(w *work, table []record)
 	evaluate       func(value, slope *Row, w *work, c *curves)
-	stepSOC        func(s *state, w *work, m *Constants, x, bias *Row)
+	stepSOC        func(s *state, w *work, m *Constants, x, variance, bias *Row)
 	stepPair       func(s *state, w *work, m *Constants, x, factor *Row)
 	readSeries     func(w *work, table []record)
 	stepHysteresis func(s *state, w *work, m *Constants, x, soc *Row)
-	stepErrors     func(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Row, capacity *Row)
+	stepErrors     func(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Row)
 	addHysteresis  func(w *work, soc, s *state, gapSlope *Row)
 	doubtKnee      func(w *work, m *Constants, soc, variance, slope *Row)
 	output         func(w *work, m *Constants, s *[errorStates]state)
@@ -23,7 +24,7 @@ type kernels struct {
 	spreadLater    func(s *state, later []state, next, covariances []Row, with *[errorStates]Row)
 	couple         func(entry *Row, s, h *state, w *work, withSOC, factorWithSOC, biasWithSOC *Row)
 	coupleSelf     func(h *state, w *work, withSOC, socVariance, biasWithSOC *Row)
-	weigh          func(w *work, m *Constants, h *head, states []state)
+	weigh          func(w *work, states []state)
 	commit         func(h *head, means, variances []Row, w *work, states []state)
 	condition      func(covariances []Row, w *work, s *state, later []state, predicted []Row)
 	overshoot      func(w *work, b *bound, x, variance *Row)
@@ -35,6 +36,7 @@ type kernels struct {
 
 var plain = kernels{
 	admit:          admit,
+	meter:          meter,
 	screen:         screen,
 	locate:         locate,
 	scan:           scan,

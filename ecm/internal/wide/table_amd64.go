@@ -6,6 +6,7 @@ package wide
 
 var avx2 = kernels{
 	admit:          admitAVX2,
+	meter:          meterAVX2,
 	screen:         screenAVX2,
 	locate:         locateAVX2,
 	scan:           scanAVX2,
@@ -39,7 +40,10 @@ var avx2 = kernels{
 func admitAVX2(w *work, m *Constants, h *head)
 
 //go:noescape
-func screenAVX2(w *work, m *Constants, soc, offset *Row, pairs []Row)
+func meterAVX2(w *work, m *Constants, h *head)
+
+//go:noescape
+func screenAVX2(w *work, m *Constants, h *head, offset *Row)
 
 //go:noescape
 func locateAVX2(p *position, ok *Row, a *axis, x *Row)
@@ -57,7 +61,7 @@ func blendAVX2(w *work, table []record)
 func evaluateAVX2(value, slope *Row, w *work, c *curves)
 
 //go:noescape
-func stepSOCAVX2(s *state, w *work, m *Constants, x, bias *Row)
+func stepSOCAVX2(s *state, w *work, m *Constants, x, variance, bias *Row)
 
 //go:noescape
 func stepPairAVX2(s *state, w *work, m *Constants, x, factor *Row)
@@ -69,7 +73,7 @@ func readSeriesAVX2(w *work, table []record)
 func stepHysteresisAVX2(s *state, w *work, m *Constants, x, soc *Row)
 
 //go:noescape
-func stepErrorsAVX2(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Row, capacity *Row)
+func stepErrorsAVX2(s *[errorStates]state, w *work, m *Constants, x *[errorStates]Row)
 
 //go:noescape
 func addHysteresisAVX2(w *work, soc, s *state, gapSlope *Row)
@@ -96,7 +100,7 @@ func coupleAVX2(entry *Row, s, h *state, w *work, withSOC, factorWithSOC, biasWi
 func coupleSelfAVX2(h *state, w *work, withSOC, socVariance, biasWithSOC *Row)
 
 //go:noescape
-func weighAVX2(w *work, m *Constants, h *head, states []state)
+func weighAVX2(w *work, states []state)
 
 //go:noescape
 func commitAVX2(h *head, means, variances []Row, w *work, states []state)

@@ -20,110 +20,193 @@ lanes:
 	VCMPPD $0, constants<>+0(SB), Y3, Y3
 	VMOVUPD 768(R8)(CX*1), Y4
 	VBLENDVPD Y3, 256(R10)(CX*1), Y4, Y4
-	// ok := h[Status][i] >= 0 && dt >= 0 && dt <= m.MaxGap && abs(current) <= m.MaxCurrent && temperature >= minTemperature && temperature <= maxTemperature && !(voltage <= 0 || voltage > m.MaxVoltage)
+	// usual := pick(h[Usual][i] == 0, dt, h[Usual][i])
 	VMOVUPD 1280(R10)(CX*1), Y3
+	VCMPPD $0, constants<>+0(SB), Y3, Y3
+	VMOVUPD 1280(R10)(CX*1), Y5
+	VBLENDVPD Y3, Y0, Y5, Y5
+	// ok := h[Status][i] >= 0 && dt >= 0 && dt <= m.MaxGap && abs(current) <= m.MaxCurrent && temperature >= minTemperature && temperature <= maxTemperature && !(voltage <= 0 || voltage > m.MaxVoltage) && dt <= greater(core.PauseTime, core.PauseFactor*h[Usual][i])
+	VMOVUPD 2304(R10)(CX*1), Y3
 	VCMPPD $29, constants<>+0(SB), Y3, Y3
-	VCMPPD $29, constants<>+0(SB), Y0, Y5
-	VANDPD Y5, Y3, Y3
-	VBROADCASTSD 0(R9), Y5
-	VCMPPD $18, Y5, Y0, Y5
-	VANDPD Y5, Y3, Y3
-	VANDPD constants<>+32(SB), Y1, Y5
-	VBROADCASTSD 8(R9), Y6
-	VCMPPD $18, Y6, Y5, Y5
-	VANDPD Y5, Y3, Y3
-	VCMPPD $29, constants<>+64(SB), Y4, Y5
-	VANDPD Y5, Y3, Y3
-	VCMPPD $18, constants<>+96(SB), Y4, Y5
-	VANDPD Y5, Y3, Y3
-	VCMPPD $18, constants<>+0(SB), Y2, Y5
-	VBROADCASTSD 16(R9), Y6
-	VCMPPD $30, Y6, Y2, Y2
-	VORPD Y2, Y5, Y5
-	VXORPD constants<>+128(SB), Y5, Y5
-	VANDPD Y5, Y3, Y3
+	VCMPPD $29, constants<>+0(SB), Y0, Y6
+	VANDPD Y6, Y3, Y3
+	VBROADCASTSD 0(R9), Y6
+	VCMPPD $18, Y6, Y0, Y6
+	VANDPD Y6, Y3, Y3
+	VANDPD constants<>+32(SB), Y1, Y6
+	VBROADCASTSD 8(R9), Y7
+	VCMPPD $18, Y7, Y6, Y6
+	VANDPD Y6, Y3, Y3
+	VCMPPD $29, constants<>+64(SB), Y4, Y6
+	VANDPD Y6, Y3, Y3
+	VCMPPD $18, constants<>+96(SB), Y4, Y6
+	VANDPD Y6, Y3, Y3
+	VCMPPD $18, constants<>+0(SB), Y2, Y6
+	VBROADCASTSD 16(R9), Y7
+	VCMPPD $30, Y7, Y2, Y2
+	VORPD Y2, Y6, Y6
+	VXORPD constants<>+128(SB), Y6, Y6
+	VANDPD Y6, Y3, Y3
+	VMOVUPD 1280(R10)(CX*1), Y2
+	VMULPD constants<>+192(SB), Y2, Y2
+	VMOVUPD constants<>+160(SB), Y6
+	VMAXPD Y2, Y6, Y6
+	VCMPPD $18, Y6, Y0, Y6
+	VANDPD Y6, Y3, Y3
 	// w.ok[i], w.dt[i], w.temperature[i] = pick(ok, 1, 0), dt, temperature
-	VANDPD constants<>+160(SB), Y3, Y3
+	VANDPD constants<>+224(SB), Y3, Y3
 	VMOVUPD Y3, 1024(R8)(CX*1)
 	VMOVUPD Y0, 1280(R8)(CX*1)
 	VMOVUPD Y4, 768(R8)(CX*1)
-	// perAmpere := dt / (3600 * h[Capacity][i])
-	VMOVUPD 1024(R10)(CX*1), Y2
-	VMULPD constants<>+192(SB), Y2, Y2
-	VDIVPD Y2, Y0, Y2
-	// w.perAmpere[i] = perAmpere * pick(current < 0, m.Efficiency, 1)
-	VCMPPD $17, constants<>+0(SB), Y1, Y3
-	VBROADCASTSD 40(R9), Y4
-	VMOVUPD constants<>+160(SB), Y5
-	VBLENDVPD Y3, Y4, Y5, Y5
-	VMULPD Y5, Y2, Y5
-	VMOVUPD Y5, 1536(R8)(CX*1)
-	// w.throughput[i] = abs(current) * perAmpere
-	VANDPD constants<>+32(SB), Y1, Y3
-	VMULPD Y2, Y3, Y3
-	VMOVUPD Y3, 1792(R8)(CX*1)
-	// unsteady := h[Unsteady][i] + m.UnsteadyMemory*(square(current-h[Current][i])+leastChange-h[Unsteady][i])
-	VBROADCASTSD 208(R9), Y2
+	// w.usual[i] = pick(dt > 0, usual+core.UsualMemory*(dt-usual), h[Usual][i])
+	VCMPPD $30, constants<>+0(SB), Y0, Y2
+	VSUBPD Y5, Y0, Y3
+	VFMADD231PD constants<>+256(SB), Y3, Y5
+	VMOVUPD 1280(R10)(CX*1), Y3
+	VBLENDVPD Y2, Y5, Y3, Y3
+	VMOVUPD Y3, 1536(R8)(CX*1)
+	// unsteady := h[Unsteady][i] + core.UnsteadyMemory*(square(current-h[Current][i])+core.LeastChange-h[Unsteady][i])
 	VSUBPD 512(R10)(CX*1), Y1, Y1
 	VMULPD Y1, Y1, Y1
-	VADDPD constants<>+224(SB), Y1, Y1
-	VSUBPD 768(R10)(CX*1), Y1, Y1
-	VMOVUPD 768(R10)(CX*1), Y3
-	VFMADD231PD Y1, Y2, Y3
-	// w.unsteady[i], w.unseen[i] = unsteady, unsteady*dt*dt/(dt*dt+square(m.UnsteadyTime))
-	VMULPD Y0, Y3, Y1
+	VADDPD constants<>+320(SB), Y1, Y1
+	VSUBPD 1024(R10)(CX*1), Y1, Y1
+	VMOVUPD 1024(R10)(CX*1), Y2
+	VFMADD231PD constants<>+288(SB), Y1, Y2
+	// w.unsteady[i], w.unseen[i] = unsteady, unsteady*dt*dt/(dt*dt+core.UnsteadyTime*core.UnsteadyTime)
+	VMULPD Y0, Y2, Y1
 	VMULPD Y0, Y1, Y1
-	VBROADCASTSD 200(R9), Y2
-	VMULPD Y2, Y2, Y2
-	VFMADD231PD Y0, Y0, Y2
-	VDIVPD Y2, Y1, Y1
-	VMOVUPD Y3, 2048(R8)(CX*1)
-	VMOVUPD Y1, 2304(R8)(CX*1)
+	VMULPD Y0, Y0, Y0
+	VMOVUPD constants<>+352(SB), Y3
+	VFMADD231PD constants<>+352(SB), Y3, Y0
+	VDIVPD Y0, Y1, Y1
+	VMOVUPD Y2, 3072(R8)(CX*1)
+	VMOVUPD Y1, 3328(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
 	VZEROUPPER
 	RET
 
-TEXT ·screenAVX2(SB), NOSPLIT, $0-56
+TEXT ·meterAVX2(SB), NOSPLIT, $0-24
 	MOVQ w+0(FP), R8
 	MOVQ m+8(FP), R9
-	MOVQ soc+16(FP), R10
+	MOVQ h+16(FP), R10
+	XORL CX, CX
+lanes:
+	// capacity := pick(h[Capacity][i] == 0, m.Nominal, h[Capacity][i])
+	VMOVUPD 1536(R10)(CX*1), Y0
+	VCMPPD $0, constants<>+0(SB), Y0, Y0
+	VBROADCASTSD 24(R9), Y1
+	VMOVUPD 1536(R10)(CX*1), Y2
+	VBLENDVPD Y0, Y1, Y2, Y2
+	// perAmpere, current := w.dt[i]/(3600*capacity), w.current[i]
+	VMULPD constants<>+384(SB), Y2, Y0
+	VMOVUPD 1280(R8)(CX*1), Y1
+	VDIVPD Y0, Y1, Y1
+	VMOVUPD 256(R8)(CX*1), Y0
+	// idle := pick(abs(current) > core.DeadBand*m.Nominal, 0, h[Idle][i]+w.dt[i])
+	VANDPD constants<>+32(SB), Y0, Y3
+	VBROADCASTSD 24(R9), Y4
+	VMULPD constants<>+416(SB), Y4, Y4
+	VCMPPD $30, Y4, Y3, Y3
+	VMOVUPD 1280(R8)(CX*1), Y4
+	VADDPD 1792(R10)(CX*1), Y4, Y4
+	VBLENDVPD Y3, constants<>+0(SB), Y4, Y4
+	// unmetered := pick(idle > 0, core.StandbyRate/3600*w.dt[i], 0)
+	VCMPPD $30, constants<>+0(SB), Y4, Y3
+	VMOVUPD 1280(R8)(CX*1), Y5
+	VMULPD constants<>+448(SB), Y5, Y5
+	VANDPD Y5, Y3, Y3
+	// w.capacity[i], w.perAmpere[i] = capacity, perAmpere*pick(current < 0, m.Efficiency, 1)
+	VCMPPD $17, constants<>+0(SB), Y0, Y5
+	VBROADCASTSD 48(R9), Y6
+	VMOVUPD constants<>+224(SB), Y7
+	VBLENDVPD Y5, Y6, Y7, Y7
+	VMULPD Y7, Y1, Y7
+	VMOVUPD Y2, 2048(R8)(CX*1)
+	VMOVUPD Y7, 2304(R8)(CX*1)
+	// w.idle[i], w.unmetered[i], w.throughput[i] = idle, unmetered, abs(current)*perAmpere+unmetered
+	VANDPD constants<>+32(SB), Y0, Y0
+	VMOVUPD Y3, Y2
+	VFMADD231PD Y1, Y0, Y2
+	VMOVUPD Y4, 1792(R8)(CX*1)
+	VMOVUPD Y3, 2816(R8)(CX*1)
+	VMOVUPD Y2, 2560(R8)(CX*1)
+	ADDQ $32, CX
+	CMPQ CX, $256
+	JLT lanes
+	VZEROUPPER
+	RET
+
+TEXT ·screenAVX2(SB), NOSPLIT, $0-32
+	MOVQ w+0(FP), R8
+	MOVQ m+8(FP), R9
+	MOVQ h+16(FP), R10
 	MOVQ offset+24(FP), R11
 	XORL CX, CX
 lanes:
-	// polarization := 0.0
-	VMOVUPD constants<>+0(SB), Y0
-	MOVQ pairs_base+32(FP), AX
-	MOVQ pairs_len+40(FP), DI
-	TESTQ DI, DI
-	JZ pairs0_end
-pairs0:
-	// polarization += abs(pairs[k][i])
-	VMOVUPD 0(AX)(CX*1), Y1
+	// drop, fall := m.Resistance*(w.current[i]-h[Current][i]), h[Voltage][i]-w.voltage[i]
+	VBROADCASTSD 40(R9), Y0
+	VMOVUPD 256(R8)(CX*1), Y1
+	VSUBPD 512(R10)(CX*1), Y1, Y1
+	VMULPD Y1, Y0, Y0
+	VMOVUPD 768(R10)(CX*1), Y1
+	VSUBPD 512(R8)(CX*1), Y1, Y1
+	// residual, least := w.voltage[i]-w.predicted[i], nearly*core.JumpVoltage*m.FullVoltage
+	VMOVUPD 512(R8)(CX*1), Y2
+	VSUBPD 10496(R8)(CX*1), Y2, Y2
+	VBROADCASTSD 32(R9), Y3
+	VMULPD constants<>+480(SB), Y3, Y3
+	// leapt := abs(w.current[i])-abs(h[Current][i]) > nearly*core.LeapRate*m.Nominal
+	VMOVUPD 256(R8)(CX*1), Y4
+	VANDPD constants<>+32(SB), Y4, Y4
+	VMOVUPD 512(R10)(CX*1), Y5
+	VANDPD constants<>+32(SB), Y5, Y5
+	VSUBPD Y5, Y4, Y4
+	VBROADCASTSD 24(R9), Y5
+	VMULPD constants<>+512(SB), Y5, Y5
+	VCMPPD $30, Y5, Y4, Y4
+	// reversed := abs(drop) > nearly*m.Noise && fall*drop < -nearly*core.ReversedAnswer*drop*drop
+	VANDPD constants<>+32(SB), Y0, Y5
+	VBROADCASTSD 88(R9), Y6
+	VMULPD constants<>+544(SB), Y6, Y6
+	VCMPPD $30, Y6, Y5, Y5
+	VMULPD Y0, Y1, Y1
+	VMULPD constants<>+576(SB), Y0, Y6
+	VMULPD Y0, Y6, Y6
+	VCMPPD $17, Y6, Y1, Y1
+	VANDPD Y1, Y5, Y5
+	// jumped := abs(residual) > least+nearly*abs(w.predicted[i]-h[Voltage][i])
+	VANDPD constants<>+32(SB), Y2, Y0
+	VMOVUPD 10496(R8)(CX*1), Y1
+	VSUBPD 768(R10)(CX*1), Y1, Y1
 	VANDPD constants<>+32(SB), Y1, Y1
-	VADDPD Y1, Y0, Y1
-	VMOVUPD Y1, Y0
-	ADDQ $256, AX
-	DECQ DI
-	JNZ pairs0
-pairs0_end:
-	// believed := offset[i] < 0 && soc[i] < m.DepletedSOC || abs(offset[i]) <= m.RestartOffset+polarization
-	VMOVUPD 0(R11)(CX*1), Y1
-	VCMPPD $17, constants<>+0(SB), Y1, Y1
-	VBROADCASTSD 256(R9), Y2
-	VMOVUPD 0(R10)(CX*1), Y3
-	VCMPPD $17, Y2, Y3, Y3
-	VANDPD Y3, Y1, Y1
-	VMOVUPD 0(R11)(CX*1), Y2
+	VFMADD231PD constants<>+544(SB), Y1, Y3
+	VCMPPD $30, Y3, Y0, Y0
+	// misfit := abs(residual+offset[i]) > nearly*lesser(core.MisfitVoltage*m.FullVoltage, pick(w.idle[i] >= core.StandbyTime, core.StandbyOffsets*m.Offset, enormous))
+	VADDPD 0(R11)(CX*1), Y2, Y2
 	VANDPD constants<>+32(SB), Y2, Y2
-	VBROADCASTSD 248(R9), Y3
-	VADDPD Y0, Y3, Y3
-	VCMPPD $18, Y3, Y2, Y2
-	VORPD Y2, Y1, Y1
-	// w.ok[i] = pick(believed, w.ok[i], 0)
-	VANDPD 1024(R8)(CX*1), Y1, Y1
-	VMOVUPD Y1, 1024(R8)(CX*1)
+	VBROADCASTSD 32(R9), Y1
+	VMULPD constants<>+608(SB), Y1, Y1
+	VMOVUPD 1792(R8)(CX*1), Y3
+	VCMPPD $29, constants<>+640(SB), Y3, Y3
+	VBROADCASTSD 112(R9), Y6
+	VMULPD constants<>+672(SB), Y6, Y6
+	VMOVUPD constants<>+704(SB), Y7
+	VBLENDVPD Y3, Y6, Y7, Y7
+	VMINPD Y7, Y1, Y1
+	VMULPD constants<>+544(SB), Y1, Y1
+	VCMPPD $30, Y1, Y2, Y2
+	// w.ok[i] = pick(misfit || h[Voltage][i] != 0 && (leapt || reversed || jumped), 0, w.ok[i])
+	VMOVUPD 768(R10)(CX*1), Y1
+	VCMPPD $4, constants<>+0(SB), Y1, Y1
+	VORPD Y5, Y4, Y4
+	VORPD Y0, Y4, Y4
+	VANDPD Y4, Y1, Y1
+	VORPD Y1, Y2, Y2
+	VMOVUPD 1024(R8)(CX*1), Y0
+	VBLENDVPD Y2, constants<>+0(SB), Y0, Y0
+	VMOVUPD Y0, 1024(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -164,7 +247,7 @@ lanes:
 	// knot, low, inverse, end := fetch(a.regions, below+pick(x[i] >= split, 1, 0))
 	VMOVUPD 0(R11)(CX*1), Y1
 	VCMPPD $29, Y2, Y1, Y1
-	VANDPD constants<>+160(SB), Y1, Y1
+	VANDPD constants<>+224(SB), Y1, Y1
 	VADDPD Y1, Y0, Y0
 	VCVTTPD2DQY Y0, X0
 	VPSLLD $5, X0, X0
@@ -256,64 +339,64 @@ TEXT ·cornersAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// cold, low := w.alongTemperature.low[i], w.alongCurrent.low[i]
-	VMOVUPD 4608(R8)(CX*1), Y0
-	VMOVUPD 5376(R8)(CX*1), Y1
+	VMOVUPD 5632(R8)(CX*1), Y0
+	VMOVUPD 6400(R8)(CX*1), Y1
 	// warm, high := lesser(cold+1, temperatures.lastKnot), lesser(low+1, currents.lastKnot)
-	VADDPD constants<>+160(SB), Y0, Y2
+	VADDPD constants<>+224(SB), Y0, Y2
 	VBROADCASTSD 24(R10), Y3
 	VMINPD Y3, Y2, Y2
-	VADDPD constants<>+160(SB), Y1, Y3
+	VADDPD constants<>+224(SB), Y1, Y3
 	VBROADCASTSD 24(R11), Y4
 	VMINPD Y4, Y3, Y3
 	// w.corner[0][i] = (low*m.temperatureKnots + cold) * m.socKnots
-	VBROADCASTSD 272(R9), Y4
+	VBROADCASTSD 240(R9), Y4
 	VMOVUPD Y0, Y5
 	VFMADD231PD Y4, Y1, Y5
-	VBROADCASTSD 264(R9), Y4
+	VBROADCASTSD 232(R9), Y4
 	VMULPD Y4, Y5, Y5
-	VMOVUPD Y5, 6144(R8)(CX*1)
+	VMOVUPD Y5, 7168(R8)(CX*1)
 	// w.corner[1][i] = (low*m.temperatureKnots + warm) * m.socKnots
-	VBROADCASTSD 272(R9), Y4
+	VBROADCASTSD 240(R9), Y4
 	VMOVUPD Y2, Y5
 	VFMADD231PD Y4, Y1, Y5
-	VBROADCASTSD 264(R9), Y1
+	VBROADCASTSD 232(R9), Y1
 	VMULPD Y1, Y5, Y5
-	VMOVUPD Y5, 6400(R8)(CX*1)
+	VMOVUPD Y5, 7424(R8)(CX*1)
 	// w.corner[2][i] = (high*m.temperatureKnots + cold) * m.socKnots
-	VBROADCASTSD 272(R9), Y1
+	VBROADCASTSD 240(R9), Y1
 	VFMADD231PD Y1, Y3, Y0
-	VBROADCASTSD 264(R9), Y1
+	VBROADCASTSD 232(R9), Y1
 	VMULPD Y1, Y0, Y0
-	VMOVUPD Y0, 6656(R8)(CX*1)
+	VMOVUPD Y0, 7680(R8)(CX*1)
 	// w.corner[3][i] = (high*m.temperatureKnots + warm) * m.socKnots
-	VBROADCASTSD 272(R9), Y0
+	VBROADCASTSD 240(R9), Y0
 	VFMADD231PD Y0, Y3, Y2
-	VBROADCASTSD 264(R9), Y0
+	VBROADCASTSD 232(R9), Y0
 	VMULPD Y0, Y2, Y2
-	VMOVUPD Y2, 6912(R8)(CX*1)
+	VMOVUPD Y2, 7936(R8)(CX*1)
 	// y := w.alongTemperature.distance[i] * w.alongTemperature.inverse[i]
-	VMOVUPD 5120(R8)(CX*1), Y0
-	VMULPD 4864(R8)(CX*1), Y0, Y0
+	VMOVUPD 6144(R8)(CX*1), Y0
+	VMULPD 5888(R8)(CX*1), Y0, Y0
 	// z := w.alongCurrent.distance[i] * w.alongCurrent.inverse[i]
-	VMOVUPD 5888(R8)(CX*1), Y1
-	VMULPD 5632(R8)(CX*1), Y1, Y1
+	VMOVUPD 6912(R8)(CX*1), Y1
+	VMULPD 6656(R8)(CX*1), Y1, Y1
 	// w.weight[0][i], w.weight[1][i], w.weight[2][i], w.weight[3][i] = (1-z)*(1-y), (1-z)*y, z*(1-y), z*y
-	VMOVUPD constants<>+160(SB), Y2
+	VMOVUPD constants<>+224(SB), Y2
 	VSUBPD Y1, Y2, Y2
-	VMOVUPD constants<>+160(SB), Y3
+	VMOVUPD constants<>+224(SB), Y3
 	VSUBPD Y0, Y3, Y3
 	VMULPD Y3, Y2, Y2
-	VMOVUPD constants<>+160(SB), Y3
+	VMOVUPD constants<>+224(SB), Y3
 	VSUBPD Y1, Y3, Y3
 	VMULPD Y0, Y3, Y3
-	VMOVUPD constants<>+160(SB), Y4
+	VMOVUPD constants<>+224(SB), Y4
 	VSUBPD Y0, Y4, Y4
 	VMULPD Y4, Y1, Y4
 	VMULPD Y0, Y1, Y1
-	VMOVUPD Y2, 7168(R8)(CX*1)
-	VMOVUPD Y3, 7424(R8)(CX*1)
-	VMOVUPD Y4, 7680(R8)(CX*1)
-	VMOVUPD Y1, 7936(R8)(CX*1)
+	VMOVUPD Y2, 8192(R8)(CX*1)
+	VMOVUPD Y3, 8448(R8)(CX*1)
+	VMOVUPD Y4, 8704(R8)(CX*1)
+	VMOVUPD Y1, 8960(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -325,9 +408,9 @@ TEXT ·blendAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// knot := w.alongSOC.low[i]
-	VMOVUPD 3840(R8)(CX*1), Y0
+	VMOVUPD 4864(R8)(CX*1), Y0
 	// a, b, c, d := fetch(table, w.corner[0][i]+knot)
-	VADDPD 6144(R8)(CX*1), Y0, Y1
+	VADDPD 7168(R8)(CX*1), Y0, Y1
 	VCVTTPD2DQY Y1, X1
 	VPSLLD $5, X1, X1
 	VMOVQ X1, BX
@@ -350,14 +433,14 @@ lanes:
 	VUNPCKLPD Y4, Y2, Y5
 	VUNPCKHPD Y4, Y2, Y2
 	// weight := w.weight[0][i]
-	VMOVUPD 7168(R8)(CX*1), Y4
+	VMOVUPD 8192(R8)(CX*1), Y4
 	// a, b, c, d = weight*a, weight*b, weight*c, weight*d
 	VMULPD Y3, Y4, Y3
 	VMULPD Y1, Y4, Y1
 	VMULPD Y5, Y4, Y5
 	VMULPD Y2, Y4, Y4
 	// e, f, g, h := fetch(table, w.corner[1][i]+knot)
-	VADDPD 6400(R8)(CX*1), Y0, Y2
+	VADDPD 7424(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -380,14 +463,14 @@ lanes:
 	VUNPCKLPD Y8, Y6, Y9
 	VUNPCKHPD Y8, Y6, Y6
 	// weight = w.weight[1][i]
-	VMOVUPD 7424(R8)(CX*1), Y8
+	VMOVUPD 8448(R8)(CX*1), Y8
 	// a, b, c, d = a+weight*e, b+weight*f, c+weight*g, d+weight*h
 	VFMADD231PD Y7, Y8, Y3
 	VFMADD231PD Y2, Y8, Y1
 	VFMADD231PD Y9, Y8, Y5
 	VFMADD231PD Y6, Y8, Y4
 	// e, f, g, h = fetch(table, w.corner[2][i]+knot)
-	VADDPD 6656(R8)(CX*1), Y0, Y2
+	VADDPD 7680(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -410,14 +493,14 @@ lanes:
 	VUNPCKLPD Y8, Y6, Y9
 	VUNPCKHPD Y8, Y6, Y6
 	// weight = w.weight[2][i]
-	VMOVUPD 7680(R8)(CX*1), Y8
+	VMOVUPD 8704(R8)(CX*1), Y8
 	// a, b, c, d = a+weight*e, b+weight*f, c+weight*g, d+weight*h
 	VFMADD231PD Y7, Y8, Y3
 	VFMADD231PD Y2, Y8, Y1
 	VFMADD231PD Y9, Y8, Y5
 	VFMADD231PD Y6, Y8, Y4
 	// e, f, g, h = fetch(table, w.corner[3][i]+knot)
-	VADDPD 6912(R8)(CX*1), Y0, Y0
+	VADDPD 7936(R8)(CX*1), Y0, Y0
 	VCVTTPD2DQY Y0, X0
 	VPSLLD $5, X0, X0
 	VMOVQ X0, BX
@@ -440,16 +523,16 @@ lanes:
 	VUNPCKLPD Y7, Y2, Y8
 	VUNPCKHPD Y7, Y2, Y2
 	// weight = w.weight[3][i]
-	VMOVUPD 7936(R8)(CX*1), Y7
+	VMOVUPD 8960(R8)(CX*1), Y7
 	// w.blended[0][i], w.blended[1][i], w.blended[2][i], w.blended[3][i] = a+weight*e, b+weight*f, c+weight*g, d+weight*h
 	VFMADD231PD Y6, Y7, Y3
 	VFMADD231PD Y0, Y7, Y1
 	VFMADD231PD Y8, Y7, Y5
 	VFMADD231PD Y2, Y7, Y4
-	VMOVUPD Y3, 8192(R8)(CX*1)
-	VMOVUPD Y1, 8448(R8)(CX*1)
-	VMOVUPD Y5, 8704(R8)(CX*1)
-	VMOVUPD Y4, 8960(R8)(CX*1)
+	VMOVUPD Y3, 9216(R8)(CX*1)
+	VMOVUPD Y1, 9472(R8)(CX*1)
+	VMOVUPD Y5, 9728(R8)(CX*1)
+	VMOVUPD Y4, 9984(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -464,8 +547,8 @@ TEXT ·evaluateAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// cold, knot := w.alongTemperature.low[i], w.alongSOC.low[i]
-	VMOVUPD 4608(R10)(CX*1), Y0
-	VMOVUPD 3840(R10)(CX*1), Y1
+	VMOVUPD 5632(R10)(CX*1), Y0
+	VMOVUPD 4864(R10)(CX*1), Y1
 	// c0, c1, c2, c3 := fetch(c.pieces, cold*c.socKnots+knot)
 	VBROADCASTSD 208(R11), Y2
 	VMOVUPD Y1, Y3
@@ -492,7 +575,7 @@ lanes:
 	VUNPCKLPD Y5, Y3, Y6
 	VUNPCKHPD Y5, Y3, Y3
 	// w0, w1, w2, w3 := fetch(c.pieces, lesser(cold+1, c.temperature.lastKnot)*c.socKnots+knot)
-	VADDPD constants<>+160(SB), Y0, Y0
+	VADDPD constants<>+224(SB), Y0, Y0
 	VBROADCASTSD 128(R11), Y5
 	VMINPD Y5, Y0, Y0
 	VBROADCASTSD 208(R11), Y5
@@ -519,8 +602,8 @@ lanes:
 	VUNPCKLPD Y7, Y1, Y8
 	VUNPCKHPD Y7, Y1, Y1
 	// f := w.alongTemperature.distance[i] * w.alongTemperature.inverse[i]
-	VMOVUPD 5120(R10)(CX*1), Y7
-	VMULPD 4864(R10)(CX*1), Y7, Y7
+	VMOVUPD 6144(R10)(CX*1), Y7
+	VMULPD 5888(R10)(CX*1), Y7, Y7
 	// c0, c1, c2, c3 = c0+f*(w0-c0), c1+f*(w1-c1), c2+f*(w2-c2), c3+f*(w3-c3)
 	VSUBPD Y4, Y5, Y5
 	VFMADD231PD Y5, Y7, Y4
@@ -531,7 +614,7 @@ lanes:
 	VSUBPD Y3, Y1, Y1
 	VFMADD231PD Y1, Y7, Y3
 	// d := w.alongSOC.distance[i]
-	VMOVUPD 4096(R10)(CX*1), Y0
+	VMOVUPD 5120(R10)(CX*1), Y0
 	// within := greater(d, 0)
 	VMAXPD constants<>+0(SB), Y0, Y1
 	// value[i] = c0 + d*(c1+within*(c2+d*c3))
@@ -542,8 +625,8 @@ lanes:
 	VFMADD231PD Y7, Y0, Y4
 	VMOVUPD Y4, 0(R8)(CX*1)
 	// slope[i] = c1 + within*(2*c2+3*d*c3)
-	VMULPD constants<>+256(SB), Y6, Y6
-	VMULPD constants<>+288(SB), Y0, Y0
+	VMULPD constants<>+736(SB), Y6, Y6
+	VMULPD constants<>+768(SB), Y0, Y0
 	VFMADD231PD Y3, Y0, Y6
 	VFMADD231PD Y6, Y1, Y2
 	VMOVUPD Y2, 0(R9)(CX*1)
@@ -553,40 +636,56 @@ lanes:
 	VZEROUPPER
 	RET
 
-TEXT ·stepSOCAVX2(SB), NOSPLIT, $0-40
+TEXT ·stepSOCAVX2(SB), NOSPLIT, $0-48
 	MOVQ s+0(FP), R8
 	MOVQ w+8(FP), R9
 	MOVQ m+16(FP), R10
 	MOVQ x+24(FP), R11
-	MOVQ bias+32(FP), R12
+	MOVQ variance+32(FP), R12
+	MOVQ bias+40(FP), R13
 	XORL CX, CX
 lanes:
 	// current := w.current[i] - bias[i]
 	VMOVUPD 256(R9)(CX*1), Y0
-	VSUBPD 0(R12)(CX*1), Y0, Y0
+	VSUBPD 0(R13)(CX*1), Y0, Y0
 	// w.unbiased[i], w.polarization[i], w.pairResistance[i] = current, 0, 0
 	VMOVUPD constants<>+0(SB), Y1
 	VMOVUPD constants<>+0(SB), Y2
-	VMOVUPD Y0, 2560(R9)(CX*1)
-	VMOVUPD Y1, 2816(R9)(CX*1)
-	VMOVUPD Y2, 3072(R9)(CX*1)
+	VMOVUPD Y0, 3584(R9)(CX*1)
+	VMOVUPD Y1, 3840(R9)(CX*1)
+	VMOVUPD Y2, 4096(R9)(CX*1)
 	// s.mean[i] = clamp(x[i]-w.perAmpere[i]*current, m.LowSOC, m.HighSOC)
 	VMOVUPD 0(R11)(CX*1), Y1
-	VFNMADD231PD 1536(R9)(CX*1), Y0, Y1
-	VBROADCASTSD 56(R10), Y0
-	VBROADCASTSD 64(R10), Y2
+	VFNMADD231PD 2304(R9)(CX*1), Y0, Y1
+	VBROADCASTSD 64(R10), Y0
+	VBROADCASTSD 72(R10), Y2
 	VMAXPD Y0, Y1, Y1
 	VMINPD Y2, Y1, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
-	// s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]+m.UnsteadyCharge*w.unseen[i]*square(w.perAmpere[i])
-	VMOVUPD 1536(R9)(CX*1), Y0
-	VBROADCASTSD 144(R10), Y1
-	VMULPD Y1, Y1, Y1
-	VMULPD 1792(R9)(CX*1), Y1, Y1
-	VBROADCASTSD 224(R10), Y2
-	VMULPD 2304(R9)(CX*1), Y2, Y2
-	VMOVUPD 1536(R9)(CX*1), Y3
-	VMULPD 1536(R9)(CX*1), Y3, Y3
+	// widening := greater(0, lesser(w.unmetered[i]*(core.StandbyRate/3600)*greater(w.dt[i], 2*lesser(w.idle[i], core.LongestIdle)-w.dt[i]), core.WidestStd*core.WidestStd-variance[i]))
+	VMOVUPD constants<>+448(SB), Y0
+	VMULPD 2816(R9)(CX*1), Y0, Y0
+	VMOVUPD 1792(R9)(CX*1), Y1
+	VMINPD constants<>+800(SB), Y1, Y1
+	VMULPD constants<>+736(SB), Y1, Y1
+	VSUBPD 1280(R9)(CX*1), Y1, Y1
+	VMOVUPD 1280(R9)(CX*1), Y2
+	VMAXPD Y1, Y2, Y2
+	VMULPD Y2, Y0, Y0
+	VMOVUPD constants<>+832(SB), Y1
+	VSUBPD 0(R12)(CX*1), Y1, Y1
+	VMINPD Y1, Y0, Y0
+	VMOVUPD constants<>+0(SB), Y1
+	VMAXPD Y0, Y1, Y1
+	// s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]+widening+m.UnsteadyCharge*w.unseen[i]*square(w.perAmpere[i])
+	VMOVUPD 2304(R9)(CX*1), Y0
+	VBROADCASTSD 152(R10), Y2
+	VMULPD Y2, Y2, Y2
+	VFMADD231PD 2560(R9)(CX*1), Y2, Y1
+	VBROADCASTSD 208(R10), Y2
+	VMULPD 3328(R9)(CX*1), Y2, Y2
+	VMOVUPD 2304(R9)(CX*1), Y3
+	VMULPD 2304(R9)(CX*1), Y3, Y3
 	VFMADD231PD Y3, Y2, Y1
 	VMOVUPD Y0, 1024(R8)(CX*1)
 	VMOVUPD Y1, 1280(R8)(CX*1)
@@ -605,44 +704,44 @@ TEXT ·stepPairAVX2(SB), NOSPLIT, $0-40
 	XORL CX, CX
 lanes:
 	// f := w.alongSOC.distance[i] * w.alongSOC.inverse[i]
-	VMOVUPD 4352(R9)(CX*1), Y0
-	VMULPD 4096(R9)(CX*1), Y0, Y0
+	VMOVUPD 5376(R9)(CX*1), Y0
+	VMULPD 5120(R9)(CX*1), Y0, Y0
 	// r, tau := w.blended[0][i]+f*w.blended[1][i], w.blended[2][i]+f*w.blended[3][i]
-	VMOVUPD 8192(R9)(CX*1), Y1
-	VFMADD231PD 8448(R9)(CX*1), Y0, Y1
-	VMOVUPD 8704(R9)(CX*1), Y2
-	VFMADD231PD 8960(R9)(CX*1), Y0, Y2
+	VMOVUPD 9216(R9)(CX*1), Y1
+	VFMADD231PD 9472(R9)(CX*1), Y0, Y1
+	VMOVUPD 9728(R9)(CX*1), Y2
+	VFMADD231PD 9984(R9)(CX*1), Y0, Y2
 	// a, current := exp(-w.dt[i]/tau), w.unbiased[i]
 	VMOVUPD 1280(R9)(CX*1), Y0
-	VXORPD constants<>+320(SB), Y0, Y0
+	VXORPD constants<>+864(SB), Y0, Y0
 	VDIVPD Y2, Y0, Y0
-	VMAXPD constants<>+352(SB), Y0, Y0
-	VMOVUPD constants<>+384(SB), Y2
-	VFMADD231PD constants<>+416(SB), Y0, Y2
-	VSUBPD constants<>+384(SB), Y2, Y3
-	VFNMADD231PD constants<>+448(SB), Y3, Y0
-	VFNMADD231PD constants<>+480(SB), Y3, Y0
+	VMAXPD constants<>+896(SB), Y0, Y0
+	VMOVUPD constants<>+928(SB), Y2
+	VFMADD231PD constants<>+960(SB), Y0, Y2
+	VSUBPD constants<>+928(SB), Y2, Y3
+	VFNMADD231PD constants<>+992(SB), Y3, Y0
+	VFNMADD231PD constants<>+1024(SB), Y3, Y0
 	VMULPD Y0, Y0, Y3
-	VMOVUPD constants<>+512(SB), Y4
-	VMOVUPD constants<>+544(SB), Y5
-	VFMADD213PD constants<>+576(SB), Y3, Y4
-	VFMADD213PD constants<>+608(SB), Y3, Y5
-	VFMADD213PD constants<>+640(SB), Y3, Y4
-	VFMADD213PD constants<>+672(SB), Y3, Y5
-	VFMADD213PD constants<>+704(SB), Y3, Y4
-	VFMADD213PD constants<>+736(SB), Y3, Y5
-	VFMADD213PD constants<>+768(SB), Y3, Y4
-	VFMADD213PD constants<>+800(SB), Y3, Y5
-	VFMADD213PD constants<>+832(SB), Y3, Y4
-	VFMADD213PD constants<>+864(SB), Y3, Y5
-	VFMADD213PD constants<>+160(SB), Y3, Y4
-	VFMADD213PD constants<>+160(SB), Y3, Y5
+	VMOVUPD constants<>+1056(SB), Y4
+	VMOVUPD constants<>+1088(SB), Y5
+	VFMADD213PD constants<>+1120(SB), Y3, Y4
+	VFMADD213PD constants<>+1152(SB), Y3, Y5
+	VFMADD213PD constants<>+1184(SB), Y3, Y4
+	VFMADD213PD constants<>+1216(SB), Y3, Y5
+	VFMADD213PD constants<>+1248(SB), Y3, Y4
+	VFMADD213PD constants<>+1280(SB), Y3, Y5
+	VFMADD213PD constants<>+1312(SB), Y3, Y4
+	VFMADD213PD constants<>+1344(SB), Y3, Y5
+	VFMADD213PD constants<>+1376(SB), Y3, Y4
+	VFMADD213PD constants<>+1408(SB), Y3, Y5
+	VFMADD213PD constants<>+224(SB), Y3, Y4
+	VFMADD213PD constants<>+224(SB), Y3, Y5
 	VFMADD231PD Y0, Y5, Y4
 	VPSLLQ $52, Y2, Y2
 	VPADDQ Y2, Y4, Y4
-	VMOVUPD 2560(R9)(CX*1), Y0
+	VMOVUPD 3584(R9)(CX*1), Y0
 	// gain := (1 - a) * r
-	VMOVUPD constants<>+160(SB), Y2
+	VMOVUPD constants<>+224(SB), Y2
 	VSUBPD Y4, Y2, Y2
 	VMULPD Y1, Y2, Y2
 	// next := a*x[i] + gain*factor[i]*current
@@ -651,27 +750,27 @@ lanes:
 	VFMADD231PD Y0, Y5, Y3
 	// s.mean[i], s.bySelf[i], s.byFactor[i], s.byBias[i] = next, a, gain*current, -gain*factor[i]
 	VMULPD Y0, Y2, Y0
-	VXORPD constants<>+320(SB), Y2, Y2
+	VXORPD constants<>+864(SB), Y2, Y2
 	VMULPD 0(R12)(CX*1), Y2, Y2
 	VMOVUPD Y3, 0(R8)(CX*1)
 	VMOVUPD Y4, 512(R8)(CX*1)
 	VMOVUPD Y0, 768(R8)(CX*1)
 	VMOVUPD Y2, 1024(R8)(CX*1)
 	// s.noise[i] = square(m.Polarization*r*w.current[i]) * (1 - a*a)
-	VBROADCASTSD 120(R10), Y0
+	VBROADCASTSD 128(R10), Y0
 	VMULPD Y1, Y0, Y0
 	VMULPD 256(R9)(CX*1), Y0, Y0
 	VMULPD Y0, Y0, Y0
-	VMOVUPD constants<>+160(SB), Y2
+	VMOVUPD constants<>+224(SB), Y2
 	VFNMADD231PD Y4, Y4, Y2
 	VMULPD Y2, Y0, Y0
 	VMOVUPD Y0, 1280(R8)(CX*1)
 	// w.polarization[i] += next
-	VADDPD 2816(R9)(CX*1), Y3, Y3
-	VMOVUPD Y3, 2816(R9)(CX*1)
+	VADDPD 3840(R9)(CX*1), Y3, Y3
+	VMOVUPD Y3, 3840(R9)(CX*1)
 	// w.pairResistance[i] += r
-	VADDPD 3072(R9)(CX*1), Y1, Y1
-	VMOVUPD Y1, 3072(R9)(CX*1)
+	VADDPD 4096(R9)(CX*1), Y1, Y1
+	VMOVUPD Y1, 4096(R9)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -683,11 +782,11 @@ TEXT ·readSeriesAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// knot, f := w.alongSOC.low[i], w.alongSOC.distance[i]*w.alongSOC.inverse[i]
-	VMOVUPD 3840(R8)(CX*1), Y0
-	VMOVUPD 4352(R8)(CX*1), Y1
-	VMULPD 4096(R8)(CX*1), Y1, Y1
+	VMOVUPD 4864(R8)(CX*1), Y0
+	VMOVUPD 5376(R8)(CX*1), Y1
+	VMULPD 5120(R8)(CX*1), Y1, Y1
 	// r, rise, _, _ := fetch(table, w.corner[0][i]+knot)
-	VADDPD 6144(R8)(CX*1), Y0, Y2
+	VADDPD 7168(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -705,9 +804,9 @@ lanes:
 	VUNPCKHPD Y3, Y2, Y2
 	// sum := w.weight[0][i] * (r + f*rise)
 	VFMADD231PD Y2, Y1, Y4
-	VMULPD 7168(R8)(CX*1), Y4, Y4
+	VMULPD 8192(R8)(CX*1), Y4, Y4
 	// r, rise, _, _ = fetch(table, w.corner[1][i]+knot)
-	VADDPD 6400(R8)(CX*1), Y0, Y2
+	VADDPD 7424(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -725,9 +824,9 @@ lanes:
 	VUNPCKHPD Y3, Y2, Y2
 	// sum += w.weight[1][i] * (r + f*rise)
 	VFMADD231PD Y2, Y1, Y5
-	VFMADD231PD 7424(R8)(CX*1), Y5, Y4
+	VFMADD231PD 8448(R8)(CX*1), Y5, Y4
 	// r, rise, _, _ = fetch(table, w.corner[2][i]+knot)
-	VADDPD 6656(R8)(CX*1), Y0, Y2
+	VADDPD 7680(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -745,9 +844,9 @@ lanes:
 	VUNPCKHPD Y3, Y2, Y2
 	// sum += w.weight[2][i] * (r + f*rise)
 	VFMADD231PD Y2, Y1, Y5
-	VFMADD231PD 7680(R8)(CX*1), Y5, Y4
+	VFMADD231PD 8704(R8)(CX*1), Y5, Y4
 	// r, rise, _, _ = fetch(table, w.corner[3][i]+knot)
-	VADDPD 6912(R8)(CX*1), Y0, Y0
+	VADDPD 7936(R8)(CX*1), Y0, Y0
 	VCVTTPD2DQY Y0, X0
 	VPSLLD $5, X0, X0
 	VMOVQ X0, BX
@@ -765,8 +864,8 @@ lanes:
 	VUNPCKHPD Y2, Y0, Y0
 	// w.r0[i] = sum + w.weight[3][i]*(r+f*rise)
 	VFMADD231PD Y0, Y1, Y3
-	VFMADD231PD 7936(R8)(CX*1), Y3, Y4
-	VMOVUPD Y4, 3328(R8)(CX*1)
+	VFMADD231PD 8960(R8)(CX*1), Y3, Y4
+	VMOVUPD Y4, 4352(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -783,76 +882,64 @@ TEXT ·stepHysteresisAVX2(SB), NOSPLIT, $0-40
 lanes:
 	// share := 4 * soc[i] * (1 - soc[i])
 	VMOVUPD 0(R12)(CX*1), Y0
-	VMULPD constants<>+896(SB), Y0, Y0
-	VMOVUPD constants<>+160(SB), Y1
+	VMULPD constants<>+192(SB), Y0, Y0
+	VMOVUPD constants<>+224(SB), Y1
 	VSUBPD 0(R12)(CX*1), Y1, Y1
 	VMULPD Y1, Y0, Y0
 	// gain := 2 / (m.HysteresisWidth * greater(share, leastShare))
-	VBROADCASTSD 48(R10), Y1
-	VMAXPD constants<>+928(SB), Y0, Y2
+	VBROADCASTSD 56(R10), Y1
+	VMAXPD constants<>+608(SB), Y0, Y2
 	VMULPD Y2, Y1, Y1
-	VMOVUPD constants<>+256(SB), Y2
+	VMOVUPD constants<>+736(SB), Y2
 	VDIVPD Y1, Y2, Y2
 	// gainSlope := pick(share > leastShare, gain*(8*soc[i]-4)/share, 0)
-	VCMPPD $30, constants<>+928(SB), Y0, Y1
+	VCMPPD $30, constants<>+608(SB), Y0, Y1
 	VMOVUPD 0(R12)(CX*1), Y3
-	VMULPD constants<>+960(SB), Y3, Y3
-	VSUBPD constants<>+896(SB), Y3, Y3
+	VMULPD constants<>+1440(SB), Y3, Y3
+	VSUBPD constants<>+192(SB), Y3, Y3
 	VMULPD Y3, Y2, Y3
 	VDIVPD Y0, Y3, Y3
 	VANDPD Y3, Y1, Y1
 	// change := -w.perAmpere[i] * w.unbiased[i]
-	VMOVUPD 1536(R9)(CX*1), Y0
-	VXORPD constants<>+320(SB), Y0, Y0
-	VMULPD 2560(R9)(CX*1), Y0, Y0
+	VMOVUPD 2304(R9)(CX*1), Y0
+	VXORPD constants<>+864(SB), Y0, Y0
+	VMULPD 3584(R9)(CX*1), Y0, Y0
 	// next := x[i] + gain*change
 	VMOVUPD 0(R11)(CX*1), Y3
 	VFMADD231PD Y0, Y2, Y3
 	// free := abs(next) <= 1
 	VANDPD constants<>+32(SB), Y3, Y4
-	VCMPPD $18, constants<>+160(SB), Y4, Y4
+	VCMPPD $18, constants<>+224(SB), Y4, Y4
 	// s.mean[i], s.bySelf[i] = clamp(next, -1, 1), pick(free, 1, 0)
-	VMAXPD constants<>+992(SB), Y3, Y3
-	VMINPD constants<>+160(SB), Y3, Y3
-	VANDPD constants<>+160(SB), Y4, Y5
+	VMAXPD constants<>+1472(SB), Y3, Y3
+	VMINPD constants<>+224(SB), Y3, Y3
+	VANDPD constants<>+224(SB), Y4, Y5
 	VMOVUPD Y3, 0(R8)(CX*1)
 	VMOVUPD Y5, 512(R8)(CX*1)
 	// w.bySOC[i], s.byBias[i] = pick(free, gainSlope*change, 0), pick(free, gain*w.perAmpere[i], 0)
 	VMULPD Y0, Y1, Y1
 	VANDPD Y1, Y4, Y1
-	VMULPD 1536(R9)(CX*1), Y2, Y2
+	VMULPD 2304(R9)(CX*1), Y2, Y2
 	VANDPD Y2, Y4, Y4
-	VMOVUPD Y1, 3584(R9)(CX*1)
+	VMOVUPD Y1, 4608(R9)(CX*1)
 	VMOVUPD Y4, 1024(R8)(CX*1)
-	// s.noise[i] = square(m.HysteresisDrift) * lesser(2, 2*w.throughput[i]/m.HysteresisWidth)
-	VBROADCASTSD 160(R10), Y0
-	VMULPD Y0, Y0, Y0
-	VMOVUPD 1792(R9)(CX*1), Y1
-	VMULPD constants<>+256(SB), Y1, Y1
-	VBROADCASTSD 48(R10), Y2
-	VDIVPD Y2, Y1, Y1
-	VMOVUPD constants<>+256(SB), Y2
-	VMINPD Y1, Y2, Y2
-	VMULPD Y2, Y0, Y0
-	VMOVUPD Y0, 1280(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
 	VZEROUPPER
 	RET
 
-TEXT ·stepErrorsAVX2(SB), NOSPLIT, $0-40
+TEXT ·stepErrorsAVX2(SB), NOSPLIT, $0-32
 	MOVQ s+0(FP), R8
 	MOVQ w+8(FP), R9
 	MOVQ m+16(FP), R10
 	MOVQ x+24(FP), R11
-	MOVQ capacity+32(FP), R12
 	XORL CX, CX
 lanes:
 	// decay := m.OffsetSpan / (m.OffsetSpan + w.throughput[i])
-	VBROADCASTSD 112(R10), Y0
-	VBROADCASTSD 112(R10), Y1
-	VADDPD 1792(R9)(CX*1), Y1, Y1
+	VBROADCASTSD 120(R10), Y0
+	VBROADCASTSD 120(R10), Y1
+	VADDPD 2560(R9)(CX*1), Y1, Y1
 	VDIVPD Y1, Y0, Y0
 	// s[offset].mean[i], s[offset].bySelf[i] = decay*x[offset][i], decay
 	VMULPD 0(R11)(CX*1), Y0, Y1
@@ -863,19 +950,19 @@ lanes:
 	VMULPD Y1, Y1, Y1
 	VBROADCASTSD 184(R10), Y2
 	VMOVUPD 256(R11)(CX*1), Y3
-	VSUBPD constants<>+160(SB), Y3, Y3
+	VSUBPD constants<>+224(SB), Y3, Y3
 	VMULPD Y3, Y2, Y2
 	VMULPD Y2, Y2, Y2
 	VADDPD Y2, Y1, Y1
 	// s[offset].noise[i] = (square(m.Offset) + share*square(w.pairResistance[i]*w.current[i])) * (1 - square(decay))
-	VBROADCASTSD 104(R10), Y2
+	VBROADCASTSD 112(R10), Y2
 	VMULPD Y2, Y2, Y2
 	VMOVUPD 256(R9)(CX*1), Y3
-	VMULPD 3072(R9)(CX*1), Y3, Y3
+	VMULPD 4096(R9)(CX*1), Y3, Y3
 	VMULPD Y3, Y3, Y3
 	VFMADD231PD Y3, Y1, Y2
 	VMULPD Y0, Y0, Y0
-	VMOVUPD constants<>+160(SB), Y1
+	VMOVUPD constants<>+224(SB), Y1
 	VSUBPD Y0, Y1, Y1
 	VMULPD Y1, Y2, Y2
 	VMOVUPD Y2, 1280(R8)(CX*1)
@@ -885,14 +972,14 @@ lanes:
 	// s[resistance].noise[i] = square(m.ResistanceDrift) * w.throughput[i]
 	VBROADCASTSD 168(R10), Y0
 	VMULPD Y0, Y0, Y0
-	VMULPD 1792(R9)(CX*1), Y0, Y0
+	VMULPD 2560(R9)(CX*1), Y0, Y0
 	VMOVUPD Y0, 3840(R8)(CX*1)
 	// s[currentBias].mean[i] = x[currentBias][i]
 	VMOVUPD 512(R11)(CX*1), Y0
 	VMOVUPD Y0, 5120(R8)(CX*1)
-	// s[currentBias].noise[i] = square(m.CurrentBias*capacity[i]) * w.dt[i] / m.BiasTime
-	VBROADCASTSD 152(R10), Y0
-	VMULPD 0(R12)(CX*1), Y0, Y0
+	// s[currentBias].noise[i] = square(m.CurrentBias*w.capacity[i]) * w.dt[i] / m.BiasTime
+	VBROADCASTSD 160(R10), Y0
+	VMULPD 2048(R9)(CX*1), Y0, Y0
 	VMULPD Y0, Y0, Y0
 	VMULPD 1280(R9)(CX*1), Y0, Y0
 	VBROADCASTSD 192(R10), Y1
@@ -913,9 +1000,9 @@ TEXT ·addHysteresisAVX2(SB), NOSPLIT, $0-32
 lanes:
 	// w.predicted[i] += s.slope[i] * s.mean[i]
 	VMOVUPD 0(R10)(CX*1), Y0
-	VMOVUPD 9472(R8)(CX*1), Y1
+	VMOVUPD 10496(R8)(CX*1), Y1
 	VFMADD231PD 1536(R10)(CX*1), Y0, Y1
-	VMOVUPD Y1, 9472(R8)(CX*1)
+	VMOVUPD Y1, 10496(R8)(CX*1)
 	// soc.slope[i] += gapSlope[i] * s.mean[i]
 	VMOVUPD 0(R10)(CX*1), Y0
 	VMOVUPD 1536(R9)(CX*1), Y1
@@ -936,10 +1023,10 @@ TEXT ·doubtKneeAVX2(SB), NOSPLIT, $0-40
 	XORL CX, CX
 lanes:
 	// sideways := square(m.SOC) + square(m.Capacity*(1-soc[i]))
-	VBROADCASTSD 128(R9), Y0
+	VBROADCASTSD 136(R9), Y0
 	VMULPD Y0, Y0, Y0
-	VBROADCASTSD 136(R9), Y1
-	VMOVUPD constants<>+160(SB), Y2
+	VBROADCASTSD 144(R9), Y1
+	VMOVUPD constants<>+224(SB), Y2
 	VSUBPD 0(R10)(CX*1), Y2, Y2
 	VMULPD Y2, Y1, Y1
 	VMULPD Y1, Y1, Y1
@@ -948,19 +1035,19 @@ lanes:
 	VMOVUPD 0(R12)(CX*1), Y1
 	VMULPD 0(R12)(CX*1), Y1, Y1
 	VMULPD Y0, Y1, Y1
-	VBROADCASTSD 232(R9), Y2
+	VBROADCASTSD 216(R9), Y2
 	VMULPD Y2, Y2, Y2
 	VSUBPD Y2, Y1, Y1
 	VMOVUPD constants<>+0(SB), Y2
 	VMAXPD Y1, Y2, Y2
 	// w.knee[i] = m.KneePersistence * square(sideways/greater(sideways, variance[i])) * excess
-	VBROADCASTSD 240(R9), Y1
+	VBROADCASTSD 224(R9), Y1
 	VMAXPD 0(R11)(CX*1), Y0, Y3
 	VDIVPD Y3, Y0, Y0
 	VMULPD Y0, Y0, Y0
 	VMULPD Y0, Y1, Y1
 	VMULPD Y2, Y1, Y1
-	VMOVUPD Y1, 10240(R8)(CX*1)
+	VMOVUPD Y1, 11264(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -974,43 +1061,43 @@ TEXT ·outputAVX2(SB), NOSPLIT, $0-24
 	XORL CX, CX
 lanes:
 	// r0, factor := w.r0[i], s[resistance].mean[i]
-	VMOVUPD 3328(R8)(CX*1), Y0
+	VMOVUPD 4352(R8)(CX*1), Y0
 	VMOVUPD 2560(R10)(CX*1), Y1
 	// drop := r0 * w.unbiased[i]
-	VMULPD 2560(R8)(CX*1), Y0, Y2
+	VMULPD 3584(R8)(CX*1), Y0, Y2
 	// w.predicted[i] = w.predicted[i] - factor*drop - w.polarization[i] + s[offset].mean[i]
-	VMOVUPD 9472(R8)(CX*1), Y3
+	VMOVUPD 10496(R8)(CX*1), Y3
 	VFNMADD231PD Y2, Y1, Y3
-	VSUBPD 2816(R8)(CX*1), Y3, Y3
+	VSUBPD 3840(R8)(CX*1), Y3, Y3
 	VADDPD 0(R10)(CX*1), Y3, Y3
-	VMOVUPD Y3, 9472(R8)(CX*1)
+	VMOVUPD Y3, 10496(R8)(CX*1)
 	// s[resistance].slope[i], s[currentBias].slope[i] = -drop, factor*r0
-	VXORPD constants<>+320(SB), Y2, Y2
+	VXORPD constants<>+864(SB), Y2, Y2
 	VMULPD Y0, Y1, Y1
 	VMOVUPD Y2, 4096(R10)(CX*1)
 	VMOVUPD Y1, 6656(R10)(CX*1)
 	// samples := m.NoiseTime / greater(w.dt[i], 1e-3)
-	VBROADCASTSD 96(R9), Y1
+	VBROADCASTSD 104(R9), Y1
 	VMOVUPD 1280(R8)(CX*1), Y2
-	VMAXPD constants<>+1024(SB), Y2, Y2
+	VMAXPD constants<>+416(SB), Y2, Y2
 	VDIVPD Y2, Y1, Y1
 	// w.noise[i] = greater(1, samples)*(square(m.Noise)+square(m.LoadNoise*r0*w.current[i])) + samples*w.knee[i] + m.UnsteadyVoltage*w.unseen[i]*square(r0)
-	VMOVUPD constants<>+160(SB), Y2
+	VMOVUPD constants<>+224(SB), Y2
 	VMAXPD Y1, Y2, Y2
-	VBROADCASTSD 80(R9), Y3
+	VBROADCASTSD 88(R9), Y3
 	VMULPD Y3, Y3, Y3
-	VBROADCASTSD 88(R9), Y4
+	VBROADCASTSD 96(R9), Y4
 	VMULPD Y0, Y4, Y4
 	VMULPD 256(R8)(CX*1), Y4, Y4
 	VMULPD Y4, Y4, Y4
 	VADDPD Y4, Y3, Y3
 	VMULPD Y3, Y2, Y2
-	VFMADD231PD 10240(R8)(CX*1), Y1, Y2
-	VBROADCASTSD 216(R9), Y1
-	VMULPD 2304(R8)(CX*1), Y1, Y1
+	VFMADD231PD 11264(R8)(CX*1), Y1, Y2
+	VBROADCASTSD 200(R9), Y1
+	VMULPD 3328(R8)(CX*1), Y1, Y1
 	VMULPD Y0, Y0, Y0
 	VFMADD231PD Y0, Y1, Y2
-	VMOVUPD Y2, 9728(R8)(CX*1)
+	VMOVUPD Y2, 10752(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -1204,7 +1291,7 @@ lanes:
 	VFMADD231PD 768(R9)(CX*1), Y1, Y0
 	VMOVUPD 0(R14)(CX*1), Y1
 	VFMADD231PD 1024(R9)(CX*1), Y1, Y0
-	VMULPD 3584(R11)(CX*1), Y0, Y0
+	VMULPD 4608(R11)(CX*1), Y0, Y0
 	// entry[i] += term
 	VADDPD 0(R8)(CX*1), Y0, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
@@ -1231,13 +1318,13 @@ TEXT ·coupleSelfAVX2(SB), NOSPLIT, $0-40
 	XORL CX, CX
 lanes:
 	// g := w.bySOC[i]
-	VMOVUPD 3584(R9)(CX*1), Y0
+	VMOVUPD 4608(R9)(CX*1), Y0
 	// term := g * (2*(h.bySelf[i]*withSOC[i]+h.byBias[i]*biasWithSOC[i]) + g*socVariance[i])
 	VMOVUPD 0(R10)(CX*1), Y1
 	VMULPD 512(R8)(CX*1), Y1, Y1
 	VMOVUPD 0(R12)(CX*1), Y2
 	VFMADD231PD 1024(R8)(CX*1), Y2, Y1
-	VMULPD constants<>+256(SB), Y1, Y1
+	VMULPD constants<>+736(SB), Y1, Y1
 	VFMADD231PD 0(R11)(CX*1), Y0, Y1
 	VMULPD Y1, Y0, Y0
 	// h.variance[i] += term
@@ -1253,16 +1340,14 @@ lanes:
 	VZEROUPPER
 	RET
 
-TEXT ·weighAVX2(SB), NOSPLIT, $0-48
+TEXT ·weighAVX2(SB), NOSPLIT, $0-32
 	MOVQ w+0(FP), R8
-	MOVQ m+8(FP), R9
-	MOVQ h+16(FP), R10
 	XORL CX, CX
 lanes:
 	// s := w.noise[i]
-	VMOVUPD 9728(R8)(CX*1), Y0
-	MOVQ states_base+24(FP), AX
-	MOVQ states_len+32(FP), DI
+	VMOVUPD 10752(R8)(CX*1), Y0
+	MOVQ states_base+8(FP), AX
+	MOVQ states_len+16(FP), DI
 	TESTQ DI, DI
 	JZ states0_end
 states0:
@@ -1280,59 +1365,40 @@ states0_end:
 	VCMPPD $30, constants<>+0(SB), Y1, Y1
 	// residual := pick(measured, w.voltage[i]-w.predicted[i], 0)
 	VMOVUPD 512(R8)(CX*1), Y2
-	VSUBPD 9472(R8)(CX*1), Y2, Y2
+	VSUBPD 10496(R8)(CX*1), Y2, Y2
 	VANDPD Y2, Y1, Y2
-	// inverse, run := 1/s, h[Status][i]
-	VMOVUPD constants<>+160(SB), Y3
+	// inverse := pick(measured, 1/s, 0)
+	VMOVUPD constants<>+224(SB), Y3
 	VDIVPD Y0, Y3, Y3
-	VMOVUPD 1280(R10)(CX*1), Y4
-	// outside := residual*residual*inverse > square(m.Gate)
-	VMULPD Y2, Y2, Y5
-	VMULPD Y3, Y5, Y5
-	VBROADCASTSD 24(R9), Y6
-	VMULPD Y6, Y6, Y6
-	VCMPPD $30, Y6, Y5, Y5
-	// gated := outside && run < m.GateLimit
-	VBROADCASTSD 32(R9), Y6
-	VCMPPD $17, Y6, Y4, Y6
-	VANDPD Y6, Y5, Y6
-	// w.run[i] = pick(measured, pick(outside, lesser(run+1, m.GateLimit), 0), run)
-	VADDPD constants<>+160(SB), Y4, Y7
-	VBROADCASTSD 32(R9), Y8
-	VMINPD Y8, Y7, Y7
-	VANDPD Y7, Y5, Y5
-	VBLENDVPD Y1, Y5, Y4, Y4
-	VMOVUPD Y4, 10752(R8)(CX*1)
-	// w.flags[i] = pick(measured, pick(gated, outlier, 0), noVoltage)
-	VANDPD constants<>+896(SB), Y6, Y4
-	VMOVUPD constants<>+256(SB), Y5
-	VBLENDVPD Y1, Y4, Y5, Y5
-	VMOVUPD Y5, 11008(R8)(CX*1)
-	// inverse = pick(measured && !gated, inverse, 0)
-	VXORPD constants<>+128(SB), Y6, Y6
-	VANDPD Y6, Y1, Y1
-	VANDPD Y3, Y1, Y1
-	// w.residual[i], w.inverse[i] = residual, inverse
-	VMOVUPD Y2, 9984(R8)(CX*1)
-	VMOVUPD Y1, 10496(R8)(CX*1)
-	// ok, size := w.ok[i] != 0 && s >= w.noise[i] && w.noise[i] > 0, s+abs(w.predicted[i])
-	VMOVUPD 1024(R8)(CX*1), Y3
-	VCMPPD $4, constants<>+0(SB), Y3, Y3
-	VCMPPD $29, 9728(R8)(CX*1), Y0, Y4
-	VANDPD Y4, Y3, Y3
-	VMOVUPD 9728(R8)(CX*1), Y4
+	VANDPD Y3, Y1, Y3
+	// w.flags[i], w.residual[i], w.inverse[i] = pick(measured, 0, noVoltage), residual, inverse
+	VMOVUPD constants<>+736(SB), Y4
+	VBLENDVPD Y1, constants<>+0(SB), Y4, Y4
+	VMOVUPD Y4, 11776(R8)(CX*1)
+	VMOVUPD Y2, 11008(R8)(CX*1)
+	VMOVUPD Y3, 11520(R8)(CX*1)
+	// ok, size := w.ok[i] != 0 && s >= w.noise[i] && w.noise[i] > 0 && residual*residual*inverse < nearly*core.Gate*core.Gate, s+abs(w.predicted[i])
+	VMOVUPD 1024(R8)(CX*1), Y1
+	VCMPPD $4, constants<>+0(SB), Y1, Y1
+	VCMPPD $29, 10752(R8)(CX*1), Y0, Y4
+	VANDPD Y4, Y1, Y1
+	VMOVUPD 10752(R8)(CX*1), Y4
 	VCMPPD $30, constants<>+0(SB), Y4, Y4
-	VANDPD Y4, Y3, Y3
-	VMOVUPD 9472(R8)(CX*1), Y4
+	VANDPD Y4, Y1, Y1
+	VMULPD Y2, Y2, Y4
+	VMULPD Y3, Y4, Y4
+	VCMPPD $17, constants<>+1504(SB), Y4, Y4
+	VANDPD Y4, Y1, Y1
+	VMOVUPD 10496(R8)(CX*1), Y4
 	VANDPD constants<>+32(SB), Y4, Y4
 	VADDPD Y4, Y0, Y0
-	MOVQ states_base+24(FP), AX
-	MOVQ states_len+32(FP), DI
+	MOVQ states_base+8(FP), AX
+	MOVQ states_len+16(FP), DI
 	TESTQ DI, DI
 	JZ states1_end
 states1:
 	// gain := states[k].c[i] * inverse
-	VMULPD 2304(AX)(CX*1), Y1, Y4
+	VMULPD 2304(AX)(CX*1), Y3, Y4
 	// mean, variance := states[k].mean[i]+gain*residual, states[k].variance[i]-gain*states[k].c[i]
 	VMOVUPD 0(AX)(CX*1), Y5
 	VFMADD231PD Y2, Y4, Y5
@@ -1343,21 +1409,21 @@ states1:
 	VMOVUPD Y6, 256(AX)(CX*1)
 	// ok, size = ok && variance >= 0, size+abs(mean)+variance
 	VCMPPD $29, constants<>+0(SB), Y6, Y4
-	VANDPD Y4, Y3, Y4
+	VANDPD Y4, Y1, Y4
 	VANDPD constants<>+32(SB), Y5, Y5
 	VADDPD Y5, Y0, Y5
 	VADDPD Y6, Y5, Y5
-	VMOVUPD Y4, Y3
+	VMOVUPD Y4, Y1
 	VMOVUPD Y5, Y0
 	ADDQ $2560, AX
 	DECQ DI
 	JNZ states1
 states1_end:
 	// w.ok[i] = pick(ok && size < enormous, 1, 0)
-	VCMPPD $17, constants<>+1056(SB), Y0, Y0
-	VANDPD Y0, Y3, Y3
-	VANDPD constants<>+160(SB), Y3, Y3
-	VMOVUPD Y3, 1024(R8)(CX*1)
+	VCMPPD $17, constants<>+704(SB), Y0, Y0
+	VANDPD Y0, Y1, Y1
+	VANDPD constants<>+224(SB), Y1, Y1
+	VMOVUPD Y1, 1024(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -1383,13 +1449,22 @@ lanes:
 	// h[Current][i], h[Unsteady][i] = pick(ok, w.current[i], h[Current][i]), pick(ok, w.unsteady[i], h[Unsteady][i])
 	VMOVUPD 512(R8)(CX*1), Y1
 	VBLENDVPD Y0, 256(R9)(CX*1), Y1, Y1
-	VMOVUPD 768(R8)(CX*1), Y2
-	VBLENDVPD Y0, 2048(R9)(CX*1), Y2, Y2
+	VMOVUPD 1024(R8)(CX*1), Y2
+	VBLENDVPD Y0, 3072(R9)(CX*1), Y2, Y2
 	VMOVUPD Y1, 512(R8)(CX*1)
-	VMOVUPD Y2, 768(R8)(CX*1)
-	// h[Status][i] = pick(ok, w.run[i], h[Status][i])
+	VMOVUPD Y2, 1024(R8)(CX*1)
+	// h[Idle][i] = pick(ok, w.idle[i], h[Idle][i])
+	VMOVUPD 1792(R8)(CX*1), Y1
+	VBLENDVPD Y0, 1792(R9)(CX*1), Y1, Y1
+	VMOVUPD Y1, 1792(R8)(CX*1)
+	// h[Voltage][i], h[Usual][i] = pick(ok, greater(w.voltage[i], 0), h[Voltage][i]), pick(ok, w.usual[i], h[Usual][i])
+	VMOVUPD 512(R9)(CX*1), Y1
+	VMAXPD constants<>+0(SB), Y1, Y1
+	VMOVUPD 768(R8)(CX*1), Y2
+	VBLENDVPD Y0, Y1, Y2, Y2
 	VMOVUPD 1280(R8)(CX*1), Y1
-	VBLENDVPD Y0, 10752(R9)(CX*1), Y1, Y1
+	VBLENDVPD Y0, 1536(R9)(CX*1), Y1, Y1
+	VMOVUPD Y2, 768(R8)(CX*1)
 	VMOVUPD Y1, 1280(R8)(CX*1)
 	MOVQ means_base+8(FP), AX
 	MOVQ states_base+64(FP), BX
@@ -1426,7 +1501,7 @@ lanes:
 	// ok, gain := w.ok[i] != 0, s.c[i]*w.inverse[i]
 	VMOVUPD 1024(R8)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
-	VMOVUPD 10496(R8)(CX*1), Y1
+	VMOVUPD 11520(R8)(CX*1), Y1
 	VMULPD 2304(R9)(CX*1), Y1, Y1
 	MOVQ covariances_base+0(FP), AX
 	MOVQ predicted_base+64(FP), BX
@@ -1473,11 +1548,11 @@ lanes:
 	VMOVUPD 1024(R8)(CX*1), Y1
 	VCMPPD $4, constants<>+0(SB), Y1, Y1
 	VANDPD constants<>+32(SB), Y0, Y3
-	VCMPPD $17, constants<>+1056(SB), Y3, Y3
+	VCMPPD $17, constants<>+704(SB), Y3, Y3
 	VANDPD Y3, Y1, Y1
 	VANDPD Y0, Y1, Y1
-	VMOVUPD Y1, 11264(R8)(CX*1)
-	VMOVUPD Y2, 11520(R8)(CX*1)
+	VMOVUPD Y1, 12032(R8)(CX*1)
+	VMOVUPD Y2, 12288(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -1491,11 +1566,11 @@ TEXT ·projectAVX2(SB), NOSPLIT, $0-24
 	XORL CX, CX
 lanes:
 	// x[i] = pick(w.move[i] != 0, x[i]+w.move[i]*covariance[i], x[i])
-	VMOVUPD 11264(R9)(CX*1), Y0
+	VMOVUPD 12032(R9)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
 	VMOVUPD 0(R10)(CX*1), Y1
 	VMOVUPD 0(R8)(CX*1), Y2
-	VFMADD231PD 11264(R9)(CX*1), Y1, Y2
+	VFMADD231PD 12032(R9)(CX*1), Y1, Y2
 	VMOVUPD 0(R8)(CX*1), Y1
 	VBLENDVPD Y0, Y2, Y1, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
@@ -1511,10 +1586,10 @@ TEXT ·landAVX2(SB), NOSPLIT, $0-16
 	XORL CX, CX
 lanes:
 	// x[i] = pick(w.move[i] != 0, w.target[i], x[i])
-	VMOVUPD 11264(R9)(CX*1), Y0
+	VMOVUPD 12032(R9)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
 	VMOVUPD 0(R8)(CX*1), Y1
-	VBLENDVPD Y0, 11520(R9)(CX*1), Y1, Y1
+	VBLENDVPD Y0, 12288(R9)(CX*1), Y1, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
@@ -1555,20 +1630,20 @@ lanes:
 	// clipped := clamp(soc[i], 0, 1)
 	VMOVUPD 0(R10)(CX*1), Y0
 	VMAXPD constants<>+0(SB), Y0, Y0
-	VMINPD constants<>+160(SB), Y0, Y0
+	VMINPD constants<>+224(SB), Y0, Y0
 	// w.soc[i], w.socStd[i] = clipped, sqrt(variance[i]+square(m.SOC)+square(m.Capacity*(1-clipped)))
-	VBROADCASTSD 128(R9), Y1
+	VBROADCASTSD 136(R9), Y1
 	VMULPD Y1, Y1, Y1
 	VADDPD 0(R11)(CX*1), Y1, Y1
-	VBROADCASTSD 136(R9), Y2
-	VMOVUPD constants<>+160(SB), Y3
+	VBROADCASTSD 144(R9), Y2
+	VMOVUPD constants<>+224(SB), Y3
 	VSUBPD Y0, Y3, Y3
 	VMULPD Y3, Y2, Y2
 	VMULPD Y2, Y2, Y2
 	VADDPD Y2, Y1, Y1
 	VSQRTPD Y1, Y1
-	VMOVUPD Y0, 11776(R8)(CX*1)
-	VMOVUPD Y1, 12032(R8)(CX*1)
+	VMOVUPD Y0, 12544(R8)(CX*1)
+	VMOVUPD Y1, 12800(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -1584,33 +1659,47 @@ FOUR(32, 0x7fffffffffffffff) // NaN
 FOUR(64, 0x4066800000000000) // 180
 FOUR(96, 0x4085e00000000000) // 700
 FOUR(128, 0xffffffffffffffff) // NaN
-FOUR(160, 0x3ff0000000000000) // 1
-FOUR(192, 0x40ac200000000000) // 3600
-FOUR(224, 0x39b4484bfeebc2a0) // 1e-30
-FOUR(256, 0x4000000000000000) // 2
-FOUR(288, 0x4008000000000000) // 3
-FOUR(320, 0x8000000000000000) // -0
-FOUR(352, 0xc085e00000000000) // -700
-FOUR(384, 0x4338000000000000) // 6.755399441055744e+15
-FOUR(416, 0x3ff71547652b82fe) // 1.4426950408889634
-FOUR(448, 0x3fe62e42fee00000) // 0.6931471803691238
-FOUR(480, 0x3dea39ef35793c76) // 1.9082149292705877e-10
-FOUR(512, 0x3e21eed8eff8d898) // 2.08767569878681e-09
-FOUR(544, 0x3de6124613a86d0a) // 1.6059043836821616e-10
-FOUR(576, 0x3e927e4fb7789f5d) // 2.7557319223985894e-07
-FOUR(608, 0x3e5ae64567f544e4) // 2.505210838544172e-08
-FOUR(640, 0x3efa01a01a01a01a) // 2.48015873015873e-05
-FOUR(672, 0x3ec71de3a556c734) // 2.7557319223985893e-06
-FOUR(704, 0x3f56c16c16c16c17) // 0.001388888888888889
-FOUR(736, 0x3f2a01a01a01a01a) // 0.0001984126984126984
-FOUR(768, 0x3fa5555555555555) // 0.041666666666666664
-FOUR(800, 0x3f81111111111111) // 0.008333333333333333
-FOUR(832, 0x3fe0000000000000) // 0.5
-FOUR(864, 0x3fc5555555555555) // 0.16666666666666666
-FOUR(896, 0x4010000000000000) // 4
-FOUR(928, 0x3f947ae147ae147b) // 0.02
-FOUR(960, 0x4020000000000000) // 8
-FOUR(992, 0xbff0000000000000) // -1
-FOUR(1024, 0x3f50624dd2f1a9fc) // 0.001
-FOUR(1056, 0x5f138d352e5096af) // 1e+150
-GLOBL constants<>(SB), RODATA|NOPTR, $1088
+FOUR(160, 0x4042000000000000) // 36
+FOUR(192, 0x4010000000000000) // 4
+FOUR(224, 0x3ff0000000000000) // 1
+FOUR(256, 0x3fc0000000000000) // 0.125
+FOUR(288, 0x3fd0000000000000) // 0.25
+FOUR(320, 0x39b4484bfeebc2a0) // 1e-30
+FOUR(352, 0x4034000000000000) // 20
+FOUR(384, 0x40ac200000000000) // 3600
+FOUR(416, 0x3f50624dd2f1a9fc) // 0.001
+FOUR(448, 0x3eabf647612f3696) // 8.333333333333333e-07
+FOUR(480, 0x3f7ca4b124d099e1) // 0.006993
+FOUR(512, 0x4013fae147ae147b) // 4.995
+FOUR(544, 0x3feff7ced916872b) // 0.999
+FOUR(576, 0xbfdff7ced916872b) // -0.4995
+FOUR(608, 0x3f947ae147ae147b) // 0.02
+FOUR(640, 0x40bc200000000000) // 7200
+FOUR(672, 0x3ff8000000000000) // 1.5
+FOUR(704, 0x5f138d352e5096af) // 1e+150
+FOUR(736, 0x4000000000000000) // 2
+FOUR(768, 0x4008000000000000) // 3
+FOUR(800, 0x4105180000000000) // 172800
+FOUR(832, 0x3fc47ae147ae147b) // 0.16
+FOUR(864, 0x8000000000000000) // -0
+FOUR(896, 0xc085e00000000000) // -700
+FOUR(928, 0x4338000000000000) // 6.755399441055744e+15
+FOUR(960, 0x3ff71547652b82fe) // 1.4426950408889634
+FOUR(992, 0x3fe62e42fee00000) // 0.6931471803691238
+FOUR(1024, 0x3dea39ef35793c76) // 1.9082149292705877e-10
+FOUR(1056, 0x3e21eed8eff8d898) // 2.08767569878681e-09
+FOUR(1088, 0x3de6124613a86d0a) // 1.6059043836821616e-10
+FOUR(1120, 0x3e927e4fb7789f5d) // 2.7557319223985894e-07
+FOUR(1152, 0x3e5ae64567f544e4) // 2.505210838544172e-08
+FOUR(1184, 0x3efa01a01a01a01a) // 2.48015873015873e-05
+FOUR(1216, 0x3ec71de3a556c734) // 2.7557319223985893e-06
+FOUR(1248, 0x3f56c16c16c16c17) // 0.001388888888888889
+FOUR(1280, 0x3f2a01a01a01a01a) // 0.0001984126984126984
+FOUR(1312, 0x3fa5555555555555) // 0.041666666666666664
+FOUR(1344, 0x3f81111111111111) // 0.008333333333333333
+FOUR(1376, 0x3fe0000000000000) // 0.5
+FOUR(1408, 0x3fc5555555555555) // 0.16666666666666666
+FOUR(1440, 0x4020000000000000) // 8
+FOUR(1472, 0xbff0000000000000) // -1
+FOUR(1504, 0x4038f9999999999a) // 24.975
+GLOBL constants<>(SB), RODATA|NOPTR, $1536

@@ -87,11 +87,11 @@ func testModel(random *rand.Rand, pairs int) *Model {
 	ocv := lookup.NewCurves(soc, temperatures, []float64{3, 3.4, 3.7, 4.2, 3.1, 3.45, 3.72, 4.2}, true)
 	hysteresis := lookup.NewCurves(soc[1:], nil, []float64{0.02, 0.01, 0.015}, false)
 	return NewModel(Constants{
-		MaxGap: math.Inf(1), MaxCurrent: 100, MaxVoltage: 12, Gate: 5, GateLimit: 5,
+		MaxGap: math.Inf(1), MaxCurrent: 100, MaxVoltage: 12, Nominal: 1, FullVoltage: 40, Resistance: 1e-4,
 		Efficiency: 0.99, HysteresisWidth: 0.1, HighSOC: 1, LeastResistance: 0.1,
-		Noise: 0.002, LoadNoise: 0.1, NoiseTime: 20, Offset: 0.01, OffsetSpan: 0.3, Polarization: 0.2, Lasting: 0.08, ResistanceDrift: 0.1,
-		SOC: 0.005, Counting: 0.005, CurrentBias: 0.002, HysteresisDrift: 0.2, BiasTime: 1e6,
-		Capacity: 0.02, FactorDoubt: 0.7, KneeOffset: 0.005, KneePersistence: 16, RestartOffset: 0.3, DepletedSOC: 0.4,
+		Noise: 0.2, LoadNoise: 0.1, NoiseTime: 20, Offset: 0.01, OffsetSpan: 0.3, Polarization: 0.2, Lasting: 0.08, ResistanceDrift: 0.1,
+		SOC: 0.005, Counting: 0.005, CurrentBias: 0.002, BiasTime: 1e6,
+		Capacity: 0.02, FactorDoubt: 0.7, KneeOffset: 0.005, KneePersistence: 16,
 	}, &circuit, &ocv, &hysteresis)
 }
 
@@ -102,7 +102,7 @@ func testBlock(random *rand.Rand, n int) Block {
 		for r := range Head {
 			b[r][i] = 1
 		}
-		b[Temperature][i] = 300
+		b[Temperature][i], b[Voltage][i], b[Usual][i] = 300, 0, 20
 		for j := range n {
 			b[Head+j][i], b[CovarianceRow(n, j, j)][i] = 0.01*random.NormFloat64(), 1e-3*random.Float64()
 		}

@@ -139,5 +139,5 @@ func (e *evidence) inverse() float64 { return e.point[len(e.point)-2] }
 func (e *evidence) misfit() float64 { return math.Sqrt(e.squares / e.weights) }
 
 func (e *evidence) failure() error {
-	return fmt.Errorf("the discharge at %.10g s: %w: its covariance is not positive definite", e.segment.Time, battery.ErrNumerics)
+	return fmt.Errorf("the discharge at %.16g s: %w: its covariance is not positive definite", e.segment.Time, battery.ErrNumerics)
 }

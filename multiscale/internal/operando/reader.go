@@ -43,7 +43,7 @@ func (r *Reader) Read(ctx context.Context, log []battery.Sample) ([]*Segment, er
 		if err == nil {
 			discharges = append(discharges, d)
 		} else if !errors.Is(err, errSparse) {
-			refusals = append(refusals, fmt.Errorf("the discharge at %.10g s: %w: %w", log[sp.first].Time, battery.ErrData, err))
+			refusals = append(refusals, fmt.Errorf("the discharge at %.16g s: %w: %w", log[sp.first].Time, battery.ErrData, err))
 		}
 	}
 	if len(refusals) > len(discharges) {

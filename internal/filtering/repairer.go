@@ -12,22 +12,22 @@ import (
 // covariance that is indefinite only by rounding.
 const roundingShrink = 1e-6
 
-// Mender checks and repairs covariances of one size.
-type Mender struct {
+// Repairer checks and repairs covariances of one size.
+type Repairer struct {
 	n             int
 	trial, factor []float64
 }
 
-// NewMender returns one for n by n matrices.
-func NewMender(n int) *Mender {
-	return &Mender{n: n, trial: make([]float64, n*n), factor: make([]float64, n*n)}
+// NewRepairer returns one for n by n matrices.
+func NewRepairer(n int) *Repairer {
+	return &Repairer{n: n, trial: make([]float64, n*n), factor: make([]float64, n*n)}
 }
 
-// mend makes the finite matrix p semi-definite. A negative variance changes
+// repair makes the finite matrix p semi-definite. A negative variance changes
 // sign and loses its correlations. The others are cut back to ±1, and all shrink
-// by the least of 0, 1e-12, 1e-11 ... 1 that suffices, which mend returns. It
+// by the least of 0, 1e-12, 1e-11 ... 1 that suffices, which repair returns. It
 // leaves the repaired matrix in m.trial and its Cholesky factor in m.factor.
-func (m *Mender) mend(p []float64) (shrink float64) {
+func (m *Repairer) repair(p []float64) (shrink float64) {
 	n := m.n
 	for {
 		for i := range n {
@@ -46,25 +46,25 @@ func (m *Mender) mend(p []float64) (shrink float64) {
 }
 
 // Repair makes the finite matrix p semi-definite, in place.
-func (m *Mender) Repair(p []float64) {
-	m.mend(p)
+func (m *Repairer) Repair(p []float64) {
+	m.repair(p)
 	copy(p, m.trial)
 }
 
 // Factorize writes the Cholesky factor of the finite matrix p to dst, and
 // reports whether it is that of a repaired p.
-func (m *Mender) Factorize(dst, p []float64) (repaired bool) {
+func (m *Repairer) Factorize(dst, p []float64) (repaired bool) {
 	if kernel.Cholesky(dst, p, m.n) {
 		return false
 	}
-	m.mend(p)
+	m.repair(p)
 	copy(dst, m.factor)
 	return true
 }
 
 // Adopt checks a caller's covariance, whole or diagonal, and writes it whole
 // to dst. Its error continues a sentence that names the matrix.
-func (m *Mender) Adopt(dst, given []float64) error {
+func (m *Repairer) Adopt(dst, given []float64) error {
 	n := m.n
 	if !kernel.Finite(given) {
 		return errors.New("is not finite")
@@ -93,7 +93,7 @@ func (m *Mender) Adopt(dst, given []float64) error {
 		}
 	}
 	kernel.Mirror(dst, n)
-	if !kernel.Cholesky(m.factor, dst, n) && m.mend(dst) > roundingShrink {
+	if !kernel.Cholesky(m.factor, dst, n) && m.repair(dst) > roundingShrink {
 		return errors.New("is not positive semi-definite")
 	}
 	return nil
