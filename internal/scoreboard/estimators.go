@@ -54,17 +54,7 @@ func byMethod(method ecm.Method, title string) socEstimator {
 	})
 }
 
-// bankOfOne is the only cell of a bank.
-type bankOfOne struct{ bank *ecm.Bank }
-
 func newBankOfOne(cell *ecm.Cell, g guess) battery.Estimator {
 	b := must(ecm.NewBank(cell, ecm.BankConfig{}))
-	must(b.Add(ecm.BankCellConfig{SOC: g.soc, SOCStd: g.std}))
-	return bankOfOne{b}
-}
-
-func (b bankOfOne) Update(s battery.Sample) (battery.Estimate, error) {
-	var estimates [1]battery.Estimate
-	err := b.bank.Update(estimates[:], nil, []battery.Sample{s})
-	return estimates[0], err
+	return b.Cell(must(b.Add(ecm.BankCellConfig{SOC: g.soc, SOCStd: g.std})))
 }
