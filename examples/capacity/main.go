@@ -98,7 +98,7 @@ type track struct {
 	soc, socStd               []float64
 	capacity, capacityStd     []float64
 	resistance, resistanceStd []float64
-	gaps, restarts, outliers  int
+	gaps, restarts, outliers, mismatches  int
 	searching                 bool // at the end
 
 	// The truth of a simulation, or else nil and 0.
@@ -128,6 +128,9 @@ func follow(ctx context.Context, estimator *multiscale.Estimator, log []battery.
 		}
 		if estimate.Flags.Has(battery.Restarted) {
 			t.restarts++
+		}
+		if estimate.Flags.Has(battery.Mismatch) {
+			t.mismatches++
 		}
 		if estimate.Flags.Has(battery.Outlier) {
 			t.outliers++

@@ -24,6 +24,7 @@ func (t *track) print(p *cli.Program, nominal float64) {
 	p.Printf("\nCapacity: %#.4g ± %#.2g Ah, %.1f %% of the cell's %.4g Ah. Each ± is one standard deviation.\n",
 		t.capacity[last], t.capacityStd[last], 100*t.capacity[last]/nominal, nominal)
 	p.Printf("Samples: %d; gaps: %d; restarts: %d; outliers: %d.\n", last+1, t.gaps, t.restarts, t.outliers)
+	p.NoteMismatch(t.mismatches)
 	if t.capacityStd[last] > 0.1*t.capacity[last] {
 		p.Printf("The log tells little of the capacity. That takes a wide swing of SOC, with a sloping OCV at both ends.\n")
 	}

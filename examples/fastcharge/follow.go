@@ -14,7 +14,7 @@ import (
 func (j *job) follow(ctx context.Context, log []battery.Sample, wantLimit bool) error {
 	var first, now, lowest reading
 	var below, squares, compared float64 // s under the margin, V², samples
-	var flagged int
+	var flagged, mismatches int
 	var current, voltage, modelled []float64
 	progress := j.program.Progress("observing")
 	for i, sample := range log {
@@ -37,6 +37,9 @@ func (j *job) follow(ctx context.Context, log []battery.Sample, wantLimit bool) 
 		if r.Flags.Has(battery.Outlier) {
 			flagged++
 		}
+		if r.Flags.Has(battery.Mismatch) {
+			mismatches++
+		}
 		if j.plot.Wanted() {
 			current, voltage, modelled = append(current, -sample.Current), append(voltage, sample.Voltage), append(modelled, j.observer.Summary().Voltage)
 		}
@@ -51,6 +54,7 @@ func (j *job) follow(ctx context.Context, log []battery.Sample, wantLimit bool) 
 	}
 	table.Print()
 	p.Printf("\nThe anode was below %g mV for %.0f s.\n", 1e3*j.limit.MinAnodePotential, below)
+	p.NoteMismatch(mismatches)
 	if compared > 0 {
 		residual := math.Sqrt(squares / compared)
 		p.Printf("Voltage residual: %.1f mV rms, with %d outliers.\n", 1e3*residual, flagged)
