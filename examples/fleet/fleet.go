@@ -22,7 +22,7 @@ type settings struct {
 	Replicas   int
 	Lease      time.Duration // for which a silent worker keeps its partitions
 	Retention  time.Duration // of samples and estimates
-	MaxPayload int           // the server's, which bounds a snapshot
+	MaxPayload int           // the server's, which bounds a snapshot of version 1
 }
 
 const (

@@ -12,7 +12,9 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -202,12 +204,31 @@ func (f testFleet) snapshot(number int) *partition {
 		entry, err := f.snapshots.Get(f.t.Context(), strconv.Itoa(number))
 		if errors.Is(err, jetstream.ErrKeyNotFound) {
 			return nil
-		} else if err == nil {
-			check(f.t, p.unmarshal(entry.Value()))
+		} else if err != nil {
+			return err
+		}
+		// A worker may sweep the pieces away in the meantime.
+		data, err := newStore(f.fleet, number).read(f.t.Context(), entry.Value())
+		if data != nil {
+			check(f.t, p.unmarshal(data))
 		}
 		return err
 	})
 	return p
+}
+
+// keys lists the bucket of snapshots, in order and with any markers of deletion.
+func (f testFleet) keys() (keys []string) {
+	f.t.Helper()
+	stream := f.stream("KV_" + snapshotBucket)
+	info := get(f.t, func() (*jetstream.StreamInfo, error) {
+		return stream.Info(f.t.Context(), jetstream.WithSubjectFilter(">"))
+	})
+	for subject := range info.State.Subjects {
+		keys = append(keys, strings.TrimPrefix(subject, "$KV."+snapshotBucket+"."))
+	}
+	slices.Sort(keys)
+	return keys
 }
 
 // settle waits until the snapshots cover every message, and returns them.

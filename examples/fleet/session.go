@@ -18,10 +18,10 @@ type session struct {
 	// over 64 MB, as it would for many partitions that catch up on one.
 	own   *fleet
 	state *partition
+	store *store
 
-	revision uint64        // of the snapshot's key, as this session last wrote it
-	saved    uint64        // the last message that the snapshot covers
-	newest   jetstream.Msg // the last applied
+	saved  uint64        // the last message that the snapshot covers
+	newest jetstream.Msg // the last applied
 }
 
 const (
@@ -29,7 +29,7 @@ const (
 	// maxUnsaved is the number of messages that brings a snapshot forward.
 	maxUnsaved = 10_000
 	// prefetch bounds the messages that wait in the worker's memory. Together
-	// with a snapshot they stay within those 64 MB, at 8 MB each.
+	// with a piece of a snapshot they stay within those 64 MB, at 8 MB each.
 	prefetch = 4
 
 	reasonHeader   = "Fleet-Reason"
@@ -89,21 +89,22 @@ func (w *worker) serve(ctx context.Context, stop <-chan struct{}, number int) er
 	return err
 }
 
-// claim loads the snapshot and writes it back. That proves it the latest, and
-// makes every later write of the previous holder fail, should it only have been paused.
+// claim takes over the partition's snapshot.
 func (s *session) claim(ctx context.Context, number int) (err error) {
 	if s.state, err = newPartition(s.cell, number, s.settings); err != nil {
 		return err
 	}
-	if entry, err := s.own.snapshots.Get(ctx, strconv.Itoa(number)); err == nil {
-		if err := s.state.unmarshal(entry.Value()); err != nil {
-			return err
-		}
-		s.revision = entry.Revision()
-	} else if !errors.Is(err, jetstream.ErrKeyNotFound) {
+	s.store = newStore(s.own, number)
+	data, err := s.store.claim(ctx)
+	if err == nil && data != nil {
+		err = s.state.unmarshal(data)
+	}
+	if err != nil {
 		return err
 	}
-	return s.store(ctx)
+	s.saved = s.state.sequence
+	s.sweep(ctx)
+	return nil
 }
 
 // rewind makes the durable consumer anew, from the first message after the
@@ -180,27 +181,22 @@ func (s *session) save(ctx context.Context) error {
 	if s.state.sequence == s.saved {
 		return nil
 	}
-	if err := s.store(ctx); err != nil {
-		return err
-	}
-	s.metrics.snapshots.Inc()
-	return s.newest.Ack()
-}
-
-// store writes the snapshot, unless another session has written since this one did.
-func (s *session) store(ctx context.Context) error {
 	data, err := s.state.marshal()
 	if err != nil {
 		return err
 	}
-	if key := strconv.Itoa(s.state.number); s.revision == 0 {
-		s.revision, err = s.own.snapshots.Create(ctx, key, data)
-	} else {
-		s.revision, err = s.own.snapshots.Update(ctx, key, data, s.revision)
-	}
-	if err != nil {
+	if err := s.store.write(ctx, data); err != nil {
 		return fmt.Errorf("storing the snapshot: %w", err)
 	}
 	s.saved = s.state.sequence
-	return nil
+	s.metrics.snapshots.Inc()
+	s.sweep(ctx)
+	return s.newest.Ack()
+}
+
+// sweep only logs a failure, which the next sweep makes good.
+func (s *session) sweep(ctx context.Context) {
+	if err := s.store.sweep(ctx); err != nil {
+		s.log.Warn("old pieces of the snapshot remain", "partition", s.state.number, "error", err)
+	}
 }

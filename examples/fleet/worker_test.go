@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -255,10 +256,10 @@ func TestBadMessagesAreSetAside(t *testing.T) {
 			t.Errorf("case %d: %d bytes on %s with %q", i, len(m.Data), m.Subject, m.Header)
 		}
 	}
-	keys := get(t, func() ([]string, error) { return f.snapshots.Keys(t.Context()) })
-	if got := strings.Join(keys, " "); got != "0 settings" {
-		t.Errorf("the keys are %s", got)
-	}
+	eventually(t, func() error {
+		keys := strings.Join(f.keys(), " ")
+		return unless(regexp.MustCompile(`^0 0\.\d+\.0 settings$`).MatchString(keys), "the keys are %s", keys)
+	})
 }
 
 // A server cuts off a client for which it holds more than max_pending, by
