@@ -50,7 +50,7 @@ func (m *metrics) count(r result) {
 }
 
 func (m *metrics) observe(p *partition, backlog uint64) {
-	m.cells.WithLabelValues(strconv.Itoa(p.number)).Set(float64(len(p.index) + len(p.seeking)))
+	m.cells.WithLabelValues(strconv.Itoa(p.number)).Set(float64(len(p.index)))
 	m.backlog.WithLabelValues(strconv.Itoa(p.number)).Set(float64(backlog))
 }
 

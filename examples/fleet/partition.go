@@ -2,11 +2,10 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/gob"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/battery/battery"
@@ -18,15 +17,13 @@ import (
 type partition struct {
 	cell               *ecm.Cell
 	number, partitions int
-	// So many cells, of which so many in mixtures, fit in a snapshot.
-	maxCells, maxSeeking int
+	maxCells           int
 
 	sequence uint64 // of the last message applied
 	bank     *ecm.Bank
 	index    map[string]int // in the bank
-	// seeking holds new cells, each in a mixture until that has found its SOC.
-	// While it is full, new cells go straight to the bank.
-	seeking map[string]*ecm.Estimator
+	// trial takes each new cell's first sample, so that a bad one leaves no trace in the bank.
+	trial *ecm.Bank
 
 	// Workspace: the batch, and the part of it that goes to the bank.
 	batch     []reading
@@ -42,8 +39,9 @@ type outcome struct {
 	err      error
 }
 
-// mixtureCells is how many cells of the bank are as large as the largest mixture.
-const mixtureCells = 100
+// cellLimit keeps a producer that invents names from using up a worker's memory.
+// So many cells take 1 GB if the SOC of every one is undecided.
+const cellLimit = 250_000
 
 func newPartition(cell *ecm.Cell, number int, s settings) (*partition, error) {
 	// Partitions already run side by side.
@@ -51,14 +49,17 @@ func newPartition(cell *ecm.Cell, number int, s settings) (*partition, error) {
 	if err != nil {
 		return nil, err
 	}
-	// A cell's snapshot is its name, a mean and half a covariance, and a few numbers more.
-	states := len(cell.Parameters().Pairs) + 5
-	room := s.MaxPayload / (maxName + 4*states*(states+3) + 64)
+	trial, err := ecm.NewBank(cell, ecm.BankConfig{Goroutines: 1})
+	if err != nil {
+		return nil, err
+	}
 	return &partition{
-		cell: cell, number: number, partitions: s.Partitions, maxCells: room * 7 / 8, maxSeeking: room / 8 / mixtureCells,
-		bank: bank, index: map[string]int{}, seeking: map[string]*ecm.Estimator{},
+		cell: cell, number: number, partitions: s.Partitions, maxCells: cellLimit,
+		bank: bank, index: map[string]int{}, trial: trial,
 	}, nil
 }
+
+func (p *partition) full() bool { return len(p.index) >= p.maxCells }
 
 // result is what comes of one message.
 type result struct {
@@ -110,51 +111,41 @@ func (p *partition) apply(message []byte, stored time.Time) (result, error) {
 	return r, nil
 }
 
-// route queues sample k for the bank, or steps its cell alone if that is not there yet.
+// route queues sample k for the bank, to which it adds a new cell.
 func (p *partition) route(k int) (err error) {
 	r := &p.batch[k]
-	if index, ok := p.index[string(r.name)]; ok {
-		p.origins, p.cells, p.samples = append(p.origins, k), append(p.cells, index), append(p.samples, r.Sample)
-		return nil
-	}
-	single, mayStay := p.seeking[string(r.name)]
-	if single == nil {
-		mayStay = len(p.seeking) < p.maxSeeking
-		if single, err = p.admit(r.name, mayStay); err != nil {
+	index, known := p.index[string(r.name)]
+	if !known {
+		if index, err = p.admit(r); err != nil {
 			return err
 		}
-	}
-	estimate, err := single.Update(r.Sample)
-	if err != nil {
-		return err
-	}
-	p.outcomes[k].estimate = estimate
-	if mayStay && estimate.Flags&(battery.Ambiguous|battery.NoVoltage) != 0 {
-		p.seeking[string(r.name)] = single
-		return nil
-	}
-	index, err := p.bank.Adopt(single)
-	if err == nil {
 		p.index[string(r.name)] = index
-		delete(p.seeking, string(r.name))
 	}
-	return err
+	p.origins, p.cells, p.samples = append(p.origins, k), append(p.cells, index), append(p.samples, r.Sample)
+	return nil
 }
 
-// admit returns the estimator of a new cell. This is the place to give it a
-// known SOC or capacity, which must be the same on every worker.
-func (p *partition) admit(name []byte, mixture bool) (*ecm.Estimator, error) {
-	if home := partitionOf(name, p.partitions); home != p.number {
-		return nil, fmt.Errorf("%w: it belongs in partition %d", battery.ErrData, home)
+// admit adds the cell of a first sample, if that is good.
+func (p *partition) admit(r *reading) (index int, err error) {
+	if home := partitionOf(r.name, p.partitions); home != p.number {
+		return 0, fmt.Errorf("%w: it belongs in partition %d", battery.ErrData, home)
 	}
-	if len(p.index)+len(p.seeking) >= p.maxCells {
-		return nil, fmt.Errorf("%w: the partition is full at %d cells", battery.ErrData, p.maxCells)
+	if p.full() {
+		return 0, fmt.Errorf("%w: the partition is full at %d cells", battery.ErrData, p.maxCells)
 	}
-	config := ecm.EstimatorConfig{Method: ecm.EKF}
-	if mixture {
-		config.Method = ecm.Mixture
+	// This is the place to give it a known SOC or capacity, which must be the same on every worker.
+	config := ecm.BankCellConfig{}
+	if index, err = p.trial.Add(config); err != nil {
+		return 0, err
 	}
-	return ecm.NewEstimator(p.cell, config)
+	err = p.trial.Update(make([]battery.Estimate, 1), []int{index}, []battery.Sample{r.Sample})
+	if bad := (*ecm.BankError)(nil); errors.As(err, &bad) {
+		err = bad.Refused[0].Err
+	}
+	if err := cmp.Or(err, p.trial.Remove(index)); err != nil {
+		return 0, err
+	}
+	return p.bank.Add(config)
 }
 
 func (p *partition) updateBank() error {
@@ -181,7 +172,7 @@ type saved struct {
 	Sequence uint64
 	Names    []string // of the bank's cells, in order
 	Bank     []byte
-	Seeking  []savedMixture
+	Seeking  []savedMixture // cells outside the bank, which only version 1 has
 }
 
 type savedMixture struct {
@@ -196,13 +187,6 @@ func (p *partition) marshal() (data []byte, err error) {
 	}
 	if s.Bank, err = p.bank.MarshalBinary(); err != nil {
 		return nil, err
-	}
-	for _, name := range slices.Sorted(maps.Keys(p.seeking)) {
-		snapshot, err := p.seeking[name].MarshalBinary()
-		if err != nil {
-			return nil, err
-		}
-		s.Seeking = append(s.Seeking, savedMixture{name, snapshot})
 	}
 	var b bytes.Buffer
 	err = gob.NewEncoder(&b).Encode(s)
@@ -225,15 +209,24 @@ func (p *partition) unmarshal(data []byte) error {
 		return fmt.Errorf("%w: it has %d distinct names for %d cells", battery.ErrSnapshot, len(p.index), p.bank.Len())
 	}
 	for _, m := range s.Seeking {
-		mixture, err := ecm.NewEstimator(p.cell, ecm.EstimatorConfig{})
-		if err == nil {
-			err = mixture.UnmarshalBinary(m.Snapshot)
-		}
-		if err != nil {
+		if err := p.adopt(m); err != nil {
 			return fmt.Errorf("cell %+q: %w", m.Name, err)
 		}
-		p.seeking[m.Name] = mixture
 	}
 	p.sequence = s.Sequence
 	return nil
+}
+
+func (p *partition) adopt(m savedMixture) error {
+	if _, known := p.index[m.Name]; known {
+		return fmt.Errorf("%w: it is there twice", battery.ErrSnapshot)
+	}
+	mixture, err := ecm.NewEstimator(p.cell, ecm.EstimatorConfig{})
+	if err == nil {
+		err = mixture.UnmarshalBinary(m.Snapshot)
+	}
+	if err == nil {
+		p.index[m.Name], err = p.bank.Adopt(mixture)
+	}
+	return err
 }

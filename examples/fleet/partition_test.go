@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"math"
 	"os"
 	"strings"
@@ -39,41 +38,31 @@ func TestMessageFormat(t *testing.T) {
 	}
 }
 
-// The first cells start in mixtures and the others in the bank, and each gives
-// what the library's estimator of that kind does.
-func TestPartitionEqualsSingleEstimators(t *testing.T) {
+// Each cell gives what it would alone in a bank, also with several samples in its first message.
+func TestPartitionEqualsSingleCells(t *testing.T) {
 	p, r := testPartition(1), must(newSimulation(testCell, 12, 12, testOrigin)).racks[0]
-	singles := map[string]*ecm.Estimator{}
-	for i, name := range r.names {
-		config := ecm.EstimatorConfig{Method: ecm.EKF}
-		if i < p.maxSeeking {
-			config.Method = ecm.Mixture
-		}
-		r.cells[i] = must(ecm.NewSimulator(testCell, ecm.SimulatorConfig{SOC: 0.17 + 0.002*float64(i)}))
-		singles[string(name)] = must(ecm.NewEstimator(testCell, config))
+	singles := map[string]*ecm.Bank{}
+	for _, name := range r.names {
+		singles[string(name)] = must(ecm.NewBank(testCell, ecm.BankConfig{}))
+		must(singles[string(name)].Add(ecm.BankCellConfig{}))
 	}
-	r.mean = 1.5
-	var seeking int
-	for second := 1; second < 300 || len(p.seeking) > 0 && second < 1000; second += 3 {
+	for second := 1; second < 300; second += 3 {
 		message := must(r.batch(testOrigin, second))
 		for later := 1; later < 3; later++ {
 			message = append(message, must(r.batch(testOrigin, second+later))[4:]...)
 		}
 		batch := must(parseSamples(nil, message))
 		check(t, eachEstimate(must(p.apply(message, testStored)).estimates, func(name []byte, got battery.Estimate) {
-			want := must(singles[string(batch[0].name)].Update(batch[0].Sample))
-			if !bytes.Equal(name, batch[0].name) || got.Time != want.Time || got.Flags != want.Flags ||
-				math.Abs(got.SOC-want.SOC)+math.Abs(got.SOCStd-want.SOCStd) > 1e-9 {
-				t.Fatalf("cell %s: got %+v, want %+v", name, got, want)
+			var want [1]battery.Estimate
+			check(t, singles[string(batch[0].name)].Update(want[:], nil, []battery.Sample{batch[0].Sample}))
+			if w := want[0]; !bytes.Equal(name, batch[0].name) || got != (battery.Estimate{Time: w.Time, SOC: w.SOC, SOCStd: w.SOCStd, Flags: w.Flags}) {
+				t.Fatalf("cell %s: got %+v, want %+v", name, got, w)
 			}
 			batch = batch[1:]
 		}))
-		if seeking = max(seeking, len(p.seeking)); len(batch) > 0 {
+		if len(batch) > 0 {
 			t.Fatalf("%d samples have no estimate", len(batch))
 		}
-	}
-	if seeking == 0 || len(p.seeking) > 0 {
-		t.Errorf("of %d mixtures, %d have not moved into the bank", seeking, len(p.seeking))
 	}
 }
 
@@ -107,33 +96,17 @@ func TestPartitionRefusesSamples(t *testing.T) {
 	}
 }
 
-func TestAFullPartitionFitsItsSnapshot(t *testing.T) {
-	parameters := testCell.Parameters()
-	parameters.Hysteresis = ecm.Constant(0.01)
-	for _, pairs := range []int{0, 2, 6} {
-		parameters.Pairs = nil
-		for range pairs {
-			parameters.Pairs = append(parameters.Pairs, ecm.Pair{Resistance: ecm.Constant(0.01), TimeConstant: ecm.Constant(50)})
-		}
-		p := must(newPartition(must(ecm.NewCell(parameters)), 0, settings{Partitions: 1, MaxPayload: minPayload}))
-		var last result
-		for i := range p.maxCells + 1 {
-			last = must(p.apply(batchAt(0, fmt.Sprintf("%0*d", maxName, i)), testStored))
-		}
-		if size := len(must(p.marshal())); size > minPayload-1024 || !strings.Contains(fmt.Sprint(last.reason), "is full") {
-			t.Errorf("%d pairs: %d cells take %d bytes, and one more gives %v", pairs, p.maxCells, size, last.reason)
-		}
-	}
-}
-
 func TestPartitionOpensVersion1(t *testing.T) {
 	p := testPartition(1)
 	check(t, p.unmarshal(must(os.ReadFile("testdata/partition-v1.bin"))))
-	if p.sequence != 7 || len(p.index) != 1 || p.seeking["r/mixture"] == nil {
-		t.Fatalf("it is at message %d, with the cells %v and %v", p.sequence, p.index, p.seeking)
+	if p.sequence != 7 || len(p.index) != 2 {
+		t.Fatalf("it is at message %d, with the cells %v", p.sequence, p.index)
 	}
 	if got := must(p.bank.Series([]int{p.index["r/bank"]})).SOC; math.Abs(got-0.0987654658) > 1e-9 {
 		t.Errorf("the SOC is %v", got)
+	}
+	if got := must(p.bank.Series([]int{p.index["r/mixture"]})).SOC; math.Abs(got-0.1494) > 1e-3 {
+		t.Errorf("the mixture's SOC is %v", got)
 	}
 }
 

@@ -21,6 +21,7 @@ type session struct {
 	store *store
 
 	saved  uint64        // the last message that the snapshot covers
+	warned bool          // that the partition is full
 	newest jetstream.Msg // the last applied
 }
 
@@ -162,6 +163,10 @@ func (s *session) handle(ctx context.Context, m jetstream.Msg) error {
 		return err
 	}
 	s.state.sequence, s.newest = sequence, m
+	if s.state.full() && !s.warned {
+		s.warned = true
+		s.log.Error("the partition is full, and sets the samples of new cells aside", "partition", s.state.number, "cells", len(s.state.index))
+	}
 	s.metrics.count(result)
 	s.metrics.observe(s.state, meta.NumPending)
 	if sequence-s.saved >= maxUnsaved {

@@ -166,7 +166,7 @@ func TestStoredVersionsCarryOn(t *testing.T) {
 		s := f.session()
 		check(t, errors.Join(s.handle(ctx, s.next()), s.save(ctx)))
 		p := f.snapshot(0)
-		if soc := must(p.bank.Series([]int{p.index["r/bank"]})).SOC; p.sequence != 8 || len(p.index)+len(p.seeking) != 4 || math.Abs(soc-0.0987654658) > 1e-9 {
+		if soc := must(p.bank.Series([]int{p.index["r/bank"]})).SOC; p.sequence != 8 || len(p.index) != 4 || math.Abs(soc-0.0987654658) > 1e-9 {
 			t.Errorf("%s: at message %d, with the cells %v and a SOC of %v", files["0"], p.sequence, p.index, soc)
 		}
 		f.wantSwept(s.store)

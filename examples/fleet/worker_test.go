@@ -5,8 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"regexp"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -16,7 +16,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
 	"github.com/battery/battery"
-	"github.com/battery/battery/ecm"
 )
 
 // batchAt holds one sample of each named cell.
@@ -26,6 +25,13 @@ func batchAt(second int, names ...string) []byte {
 		message = appendSample(message, []byte(name), battery.Sample{Time: float64(testOrigin + second), Current: 1, Voltage: 3.1})
 	}
 	return message
+}
+
+func longNames(first, count int) (names []string) {
+	for i := range count {
+		names = append(names, fmt.Sprintf("%0*d", maxName, first+i))
+	}
+	return names
 }
 
 // byHand is a session whose messages the test delivers.
@@ -131,6 +137,38 @@ func TestAPausedWorkerIsFencedOff(t *testing.T) {
 		t.Error("the paused worker advanced the partition")
 	}
 	check(t, errors.Join(successor.handle(ctx, successor.next()), successor.save(ctx)))
+}
+
+func TestASnapshotMayExceedMaxPayload(t *testing.T) {
+	f, ctx := smallFleet(t), t.Context()
+	f.send(0, batchAt(0, longNames(0, 4000)...))
+	f.send(0, batchAt(1, longNames(2000, 4000)...))
+	s := f.session()
+	check(t, errors.Join(s.handle(ctx, s.next()), s.save(ctx), s.handle(ctx, s.next()), s.save(ctx)))
+	want := must(s.state.marshal())
+	if len(want) <= f.MaxPayload || len(f.keys()) != 2+int(s.store.head.Pieces) {
+		t.Errorf("%d bytes are stored under %v", len(want), f.keys())
+	}
+	if got := f.session().state; len(got.index) != 6000 || !bytes.Equal(must(got.marshal()), want) {
+		t.Errorf("the successor has %d cells, or other bytes", len(got.index))
+	}
+}
+
+func TestAFullPartitionSaysSoAndServesItsCells(t *testing.T) {
+	f := withBatches(t, 3)
+	s := f.session()
+	var log strings.Builder
+	s.state.maxCells, s.log = 1, slog.New(slog.NewTextHandler(&log, nil))
+	for range 3 {
+		check(t, s.handle(t.Context(), s.next()))
+	}
+	aside := f.messages(rejectedStream)
+	if len(aside) != 3 || !strings.Contains(aside[0].Header.Get(reasonHeader), "full at 1 cells") || f.count(estimates, 0) != 3 {
+		t.Errorf("%d messages are set aside and %d gave estimates", len(aside), f.count(estimates, 0))
+	}
+	if strings.Count(log.String(), "is full") != 1 {
+		t.Errorf("the log is %q", &log)
+	}
 }
 
 func TestADamagedSnapshotHaltsItsPartition(t *testing.T) {
@@ -242,8 +280,8 @@ func TestBadMessagesAreSetAside(t *testing.T) {
 	}
 	f.send(0, good)
 	start(t, f.worker(50*time.Millisecond))
-	if p := f.settle()[0]; len(p.index)+len(p.seeking) != 1+len(hostile) {
-		t.Errorf("the partition has the cells %v and %v", p.index, p.seeking)
+	if p := f.settle()[0]; len(p.index) != 1+len(hostile) {
+		t.Errorf("the partition has the cells %v", p.index)
 	}
 	aside := f.messages(rejectedStream)
 	if len(aside) != len(cases) || f.count(estimates, 0) != 2 {
@@ -271,13 +309,11 @@ func TestLargeMessagesDoNotOverrunTheConnection(t *testing.T) {
 	})
 	f := join(t, s, 8)
 	large := must(newPartition(testCell, 0, f.settings))
-	for i := range large.maxCells {
-		large.index[fmt.Sprintf("%0*d", maxName, i)] = must(large.bank.Add(ecm.BankCellConfig{}))
-	}
+	must(large.apply(batchAt(0, longNames(0, 4000)...), testStored))
 	for number := range f.Partitions {
-		get(t, func() (uint64, error) {
-			return f.snapshots.Put(t.Context(), strconv.Itoa(number), must(large.marshal()))
-		})
+		s := newStore(f.fleet, number)
+		get(t, func() ([]byte, error) { return s.claim(t.Context()) })
+		check(t, s.write(t.Context(), must(large.marshal())))
 		for range prefetch {
 			f.send(number, make([]byte, minPayload-1024))
 		}
