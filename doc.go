@@ -35,9 +35,10 @@
 // converts), and 0 means not measured. A NaN voltage is a missing measurement.
 //
 // A sample's current flowed over the interval that ends at it. Steps may be
-// irregular, and a time may repeat but not go back. Over a step longer than an
-// estimator's MaxGap no charge is invented: the deviation widens, and the
-// estimate is flagged as a [Gap].
+// irregular, and a time may repeat but not go back. Over a step that the log did
+// not watch no charge is invented: the voltage decides, and the estimate is
+// flagged as a [Gap]. If you know better, say so: see [Rester]. docs/field.md
+// tells what every estimator makes of sleep, bad clocks and bad sensors.
 //
 // A name that ends in Std is a standard deviation. A configuration is a struct
 // whose zero fields mean sound defaults; name its fields in a literal, as more

@@ -16,7 +16,7 @@
 // drive: it follows every SOC that the voltage allows until the data decide,
 // and on a flat OCV its deviation stays wide until they do. It also tells the
 // [Estimator.Limits] of current and power, and the remaining [Estimator.Energy].
-// Save it with MarshalBinary.
+// Tell it of a rest with [Estimator.Rest], and save it with MarshalBinary.
 //
 // [Smooth] estimates a recorded log from all of it, and a [Bank] tracks
 // thousands of cells in one call.

@@ -6,8 +6,8 @@ import "github.com/battery/battery/internal/enum"
 type Method int
 
 const (
-	// Mixture runs an EKF for each SOC that the voltage allows, and drops them
-	// as the data decide. It then costs what one EKF does.
+	// Mixture follows a hypothesis for each SOC that the voltage allows, and drops
+	// them as the data decide. It then costs what one EKF does.
 	Mixture Method = iota
 	// EKF is one extended Kalman filter. On a flat OCV it needs a good start.
 	EKF

@@ -21,7 +21,7 @@ const (
 
 // Net charges over the log's long steps.
 var (
-	countedCharge = quantity{"counted-Ah", shown}
+	countedCharge = quantity{"estimated-Ah", shown}
 	bmsCharge     = quantity{"bms-Ah", shown}
 	excessCharge  = quantity{"excess-Ah", nearZero} // the first less the second
 	longSteps     = quantity{"steps", shown}
@@ -52,7 +52,7 @@ func fieldGroup(in *inputs) *group {
 		g.add(&scoreCase{name: "vehicle1/" + e.name, measured: true, score: func() (figures, []track) { return log().score(e, cell(), guess{}) }})
 	}
 	for _, steps := range longStepKinds {
-		g.add(&scoreCase{name: "vehicle1/" + steps.name + "/counting", measured: true, score: func() (figures, []track) {
+		g.add(&scoreCase{name: "vehicle1/" + steps.name + "/mixture", measured: true, score: func() (figures, []track) {
 			return countLongSteps(cell(), log(), steps.least)
 		}})
 	}
@@ -72,9 +72,9 @@ func stepResistance(log []battery.Sample) float64 {
 	return stat.Quantile(0.5, stat.Empirical, resistances, nil)
 }
 
-// countLongSteps sums the charge that is counted over the steps of 60 to 1000 s, in which the car was parked or driven unlogged.
+// countLongSteps sums the estimate's change in charge over the steps of 60 to 1000 s, in which the car was parked or driven unlogged.
 func countLongSteps(cell *ecm.Cell, log socLog, least float64) (figures, []track) {
-	_, tracks := log.score(counting, cell, guess{log.soc[0], guessStd})
+	_, tracks := log.score(mixture, cell, guess{log.soc[0], guessStd})
 	var counted, seen, steps float64
 	for i, p := range tracks[0][1:] {
 		before := tracks[0][i]
@@ -94,9 +94,9 @@ func fieldTables(g *group) []table {
 			}
 			return rows
 		}},
-		{"field-steps", []string{"steps of 60 to 1,000 s", "number", "counted, Ah", "seen by the BMS, Ah"}, func(r recording) (rows [][]string) {
+		{"field-steps", []string{"steps of 60 to 1,000 s", "number", "estimated, Ah", "seen by the BMS, Ah"}, func(r recording) (rows [][]string) {
 			for _, steps := range longStepKinds {
-				c := g.find("vehicle1", steps.name, counting.name)
+				c := g.find("vehicle1", steps.name, mixture.name)
 				rows = append(rows, []string{steps.title, r.text(c, longSteps, 0), r.text(c, countedCharge, 0), r.text(c, bmsCharge, 0)})
 			}
 			return rows
