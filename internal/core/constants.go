@@ -20,7 +20,8 @@ const (
 const (
 	// A step is a pause if it lasts PauseFactor times the usual one, and PauseTime
 	// (s), in which C/2 moves half a point. Telemetry drops a row or two without pausing.
-	PauseFactor, PauseTime = 4, 36
+	PauseFactor = 4
+	PauseTime   = 36
 	// UsualMemory is the weight of the newest step in the usual one, which follows
 	// a tenfold change of rate in about six samples.
 	UsualMemory = 0.125
@@ -34,17 +35,20 @@ const (
 	// A slow log of a changing current does not tell both its mean and its last value.
 	// UnsteadyMemory is the weight of the newest change in their mean square, and
 	// samples UnsteadyTime (s) apart hide half of that. Scoreboard.
-	UnsteadyMemory, UnsteadyTime = 0.25, 20
+	UnsteadyMemory = 0.25
+	UnsteadyTime   = 20
 	// LeastChange (A²) keeps that mean square out of the slow subnormal numbers.
 	LeastChange = 1e-30
 
 	// A current that reads within DeadBand (C) of zero may hide a standby load, whose
 	// deviation is StandbyRate (C). Monitors commonly round up to C/200 to zero.
-	DeadBand, StandbyRate = 0.001, 0.003
+	DeadBand    = 0.001
+	StandbyRate = 0.003
 	// LongestIdle is the time for which such a load is taken to stay the same, in s.
 	LongestIdle = 2 * 86400
 	// Every StandbyTime (s) of it, a misfit of StandbyOffsets times the OCV's error prompts a search. Scoreboard.
-	StandbyTime, StandbyOffsets = 2 * 3600, 1.5
+	StandbyTime    = 2 * 3600
+	StandbyOffsets = 1.5
 	// selfDischarge is the deviation of what a sleeping cell loses, in C: half a point a month.
 	selfDischarge = 0.005 / 720
 )
@@ -107,7 +111,9 @@ const (
 // The search.
 const (
 	// The most pieces for the wide part of a prior, for a narrow one beside it, and in all. Scoreboard.
-	widePieces, narrowPieces, MaxPieces = 40, 10, widePieces + narrowPieces + 1
+	widePieces   = 40
+	narrowPieces = 10
+	MaxPieces    = widePieces + narrowPieces + 1
 	// A piece spans at most pieceSOC and pieceVoltage, so that the OCV is nearly straight on it.
 	pieceSOC, pieceVoltage = 0.028, 0.03
 	// A charger leaves a cell exactly full, so that one SOC has a chance of its own. Scoreboard.
