@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"math"
 	"regexp"
 	"slices"
 
@@ -21,8 +22,8 @@ const (
 // The file's own types keep its layout apart from the Go API's.
 type (
 	fileHeader struct {
-		Format  string `json:"format"`
-		Version int    `json:"version"`
+		Format  string  `json:"format"`
+		Version float64 `json:"version"` // other programs may write 1 as 1.0
 	}
 	cellFile struct {
 		fileHeader
@@ -104,8 +105,8 @@ func decodeCellFile(text []byte) (*cellFile, error) {
 	if f.Format != fileFormat {
 		return nil, fmt.Errorf("%w: its \"format\" is %.40q, want %q", battery.ErrFormat, f.Format, fileFormat)
 	}
-	if f.Version < 1 || f.Version > fileVersion {
-		return nil, fmt.Errorf("%w: its \"version\" is %d, and this release reads 1 to %d", battery.ErrFormat, f.Version, fileVersion)
+	if f.Version < 1 || f.Version > fileVersion || f.Version != math.Floor(f.Version) {
+		return nil, fmt.Errorf("%w: its \"version\" is %g, and this release reads 1 to %d", battery.ErrFormat, f.Version, fileVersion)
 	}
 	if err := jsontext.CheckValues(text); err != nil {
 		return nil, err

@@ -33,6 +33,7 @@ func TestCellFilesRoundTrip(t *testing.T) {
 		for form, saved := range map[string]string{
 			"as written": text,
 			"by Notepad": "\ufeff" + strings.ReplaceAll(text, "\n", "\r\n"),
+			"as 1.0":     strings.Replace(text, `"version": 1,`, `"version": 1.0,`, 1),
 			"in UTF-16":  must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)),
 		} {
 			if diff := cmp.Diff(cell.Parameters(), must(ecm.ReadCell(strings.NewReader(saved))).Parameters()); diff != "" {
@@ -62,6 +63,7 @@ func TestMalformedCellFiles(t *testing.T) {
 		"line":             text[:len(text)/2],
 		`"format"`:         `{"Header": {"BPX": "1.0"}}`,
 		`"version" is 2`:   edit(`"version": 1`, `"version": 2`),
+		`"version" is 1.5`: edit(`"version": 1`, `"version": 1.5`),
 		"capacity_mah":     edit("capacity_ah", "capacity_mah"),
 		"capacity_ah":      edit(`"capacity_ah": 2`, `"capacity_ah": "2"`),
 		"Capacity is -2":   edit(`"capacity_ah": 2`, `"capacity_ah": -2`),
