@@ -179,6 +179,14 @@ func measuredLogs(t *testing.T, visit func(path string, samples []battery.Sample
 	}
 }
 
+// sameSample is ==, but takes two missing voltages for equal.
+func sameSample(a, b battery.Sample) bool {
+	if math.IsNaN(a.Voltage) && math.IsNaN(b.Voltage) {
+		a.Voltage, b.Voltage = 0, 0
+	}
+	return a == b
+}
+
 func TestMeasuredCellsKeepTheirSign(t *testing.T) {
 	measuredLogs(t, func(path string, want []battery.Sample) {
 		log, err := logfile.ReadFile(path, logfile.Config{Lookahead: 50_000}) // as a Reader does
@@ -188,7 +196,7 @@ func TestMeasuredCellsKeepTheirSign(t *testing.T) {
 		}
 		t.Log(filepath.Base(path), log.Notes)
 		for i, s := range log.Samples {
-			if s != want[i] {
+			if !sameSample(s, want[i]) {
 				t.Errorf("%s: sample %d is %v, want %v", path, i, s, want[i])
 				break
 			}
