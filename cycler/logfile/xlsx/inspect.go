@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -49,15 +51,32 @@ func inspect(archive *zip.Reader, packedSize int64) error {
 	if !isWorkbook {
 		return fmt.Errorf("%w: a zip archive that is not an .xlsx workbook; unpack it, or save it as .xlsx or text", battery.ErrFormat)
 	}
+	var shared sharedStrings
 	for _, part := range archive.File {
-		if err := inspectPart(part); err != nil {
+		if err := inspectPart(part, &shared); err != nil {
 			return damaged(fmt.Errorf("%.60s: %w", part.Name, err))
 		}
+	}
+	if shared.needed > shared.count {
+		return damaged("a shared string's index out of range")
 	}
 	return nil
 }
 
-func inspectPart(part *zip.File) error {
+// sharedStrings holds the table of strings against the cells that refer to it.
+type sharedStrings struct{ count, needed uint64 }
+
+func (s *sharedStrings) refer(index []byte) {
+	if text := strings.TrimSpace(string(index)); text != "" {
+		i, err := strconv.ParseUint(text, 10, 32)
+		if err != nil {
+			i = math.MaxUint32
+		}
+		s.needed = max(s.needed, i+1)
+	}
+}
+
+func inspectPart(part *zip.File, shared *sharedStrings) error {
 	in, err := part.Open()
 	if err != nil {
 		return err
@@ -70,7 +89,7 @@ func inspectPart(part *zip.File) error {
 		if strings.HasSuffix(name, "sharedstrings.xml") || strings.HasSuffix(name, "calcchain.xml") {
 			limit = maxStrings
 		}
-		return inspectXML(in, limit)
+		return inspectXML(in, census{limit: limit, shared: shared})
 	}
 	_, err = io.Copy(io.Discard, in) // for the checksum
 	return err
@@ -80,25 +99,31 @@ func inspectPart(part *zip.File) error {
 type census struct {
 	limit, elements int // outside the rows
 	depth           int
+	shared          *sharedStrings
 
 	inRow, inString bool
+	sharedCell      bool // the last cell's value is an index of a shared string
+	inIndex         bool
 	lastRow         int
 	rowElements     int
 	rowValues       int
 	stringSize      int
 }
 
-func inspectXML(in io.Reader, limit int) error {
-	decoder, c := xml.NewDecoder(bufio.NewReaderSize(in, 64<<10)), census{limit: limit}
+func inspectXML(in io.Reader, c census) error {
+	decoder := xml.NewDecoder(bufio.NewReaderSize(in, 64<<10))
 	for {
 		token, err := decoder.Token()
 		switch token := token.(type) {
 		case xml.StartElement:
 			err = c.enter(token)
 		case xml.EndElement:
-			c.depth--
+			c.depth, c.inIndex = c.depth-1, false
 			c.inRow, c.inString = c.inRow && token.Name.Local != "row", c.inString && token.Name.Local != "si"
 		case xml.CharData:
+			if c.inIndex {
+				c.shared.refer(token)
+			}
 			if c.stringSize += len(token); c.inString && c.stringSize > maxString {
 				err = fmt.Errorf("a cell longer than the limit of %d characters", excelize.TotalCellChars)
 			}
@@ -124,8 +149,13 @@ func (c *census) enter(element xml.StartElement) (err error) {
 		if c.rowElements++; name == "v" || name == "is" {
 			c.rowValues++
 		}
+		if name == "c" {
+			c.sharedCell = slices.Contains(element.Attr, xml.Attr{Name: xml.Name{Local: "t"}, Value: "s"})
+		}
+		c.inIndex = c.sharedCell && name == "v"
 	case name == "si":
 		c.inString, c.stringSize = true, 0
+		c.shared.count++
 		fallthrough
 	default:
 		c.elements++
