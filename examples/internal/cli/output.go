@@ -3,7 +3,6 @@ package cli
 import (
 	"bufio"
 	"cmp"
-	"crypto/rand"
 	"errors"
 	"flag"
 	"fmt"
@@ -12,9 +11,12 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
+
+	"github.com/battery/battery/internal/replace"
 )
 
 // Output is a file that a flag asks for. What is written goes to a temporary
@@ -24,12 +26,11 @@ import (
 type Output struct {
 	flag, path string
 	extension  string // that path must have, if it has any
+	csv        bool
 
-	buffer    *bufio.Writer // nil until the output is opened
-	file      *os.File
-	target    string // path with links followed
-	temporary string
-	used      bool
+	buffer *bufio.Writer // nil until the output is opened
+	file   *replace.File // nil for standard output
+	used   bool
 }
 
 // Output declares a flag that names an output file.
@@ -42,8 +43,13 @@ func (p *Program) Output(name, usage string) *Output {
 
 // Out declares -out, for CSV.
 func (p *Program) Out() *Output {
-	return p.Output("out", "write the results as CSV to `FILE` (- for standard output)")
+	o := p.Output("out", "write the results as CSV to `FILE` (- for standard output)")
+	o.csv = true
+	return o
 }
+
+// otherFormats are extensions that would pass CSV off as something else.
+var otherFormats = strings.Fields(".7z .arrow .bz2 .feather .gz .h5 .hdf5 .json .jsonl .mat .ods .parquet .xls .xlsx .xz .zip .zst")
 
 // Plot declares -plot, for a PNG figure.
 func (p *Program) Plot() *Output {
@@ -102,52 +108,55 @@ func (p *Program) checkOutputs(files []string) error {
 func (p *Program) checkName(o *Output, files []string) (err error) {
 	if extension := filepath.Ext(o.path); o.extension != "" && extension != "" && !strings.EqualFold(extension, o.extension) {
 		return fmt.Errorf("the name must end in %s", o.extension)
+	} else if o.csv && slices.Contains(otherFormats, strings.ToLower(extension)) {
+		return fmt.Errorf("this is written as CSV, so the name cannot end in %s", extension)
 	}
 	for _, file := range files {
-		if sameFile(o.path, file) {
+		if isSame(p.statOutput(o), statInput(file)) {
 			return errors.New("that would overwrite an input")
 		}
 	}
 	p.Flags.Visit(func(f *flag.Flag) {
-		if f.Name != o.flag && sameFile(o.path, f.Value.String()) {
+		if f.Name != o.flag && isSame(stat(o.path), stat(f.Value.String())) {
 			err = fmt.Errorf("-%s names the same file", f.Name)
 		}
 	})
 	for _, other := range p.outputs {
-		if other != o && other.target != "" && other.target == resolve(o.path) {
+		if other != o && other.file != nil && other.file.Target() == replace.Resolve(o.path) {
 			err = fmt.Errorf("-%s names the same file", other.flag)
 		}
 	}
 	return err
 }
 
-// sameFile reports whether two paths lead to one regular file.
-func sameFile(a, b string) bool {
-	first, errA := os.Stat(a)
-	second, errB := os.Stat(b)
-	return errA == nil && errB == nil && first.Mode().IsRegular() && os.SameFile(first, second)
+// stat returns nil if there is no such file.
+func stat(path string) fs.FileInfo {
+	info, _ := os.Stat(path)
+	return info
 }
 
-// resolve follows the links in the path of a file that need not exist.
-func resolve(path string) string {
-	const maxLinks = 40
-	for range maxLinks {
-		folder, name := filepath.Split(path)
-		if resolved, err := filepath.EvalSymlinks(cmp.Or(folder, ".")); err == nil {
-			folder, path = resolved+string(filepath.Separator), filepath.Join(resolved, name)
-		}
-		link, err := os.Readlink(path)
-		if err != nil {
-			break
-		}
-		if path = link; !filepath.IsAbs(link) {
-			path = folder + link
-		}
+// statInput takes "-" for what the shell has made standard input.
+func statInput(path string) fs.FileInfo {
+	if path != "-" {
+		return stat(path)
 	}
-	if absolute, err := filepath.Abs(path); err == nil {
-		return absolute
+	info, _ := os.Stdin.Stat()
+	return info
+}
+
+// statOutput takes "-" for what the shell has made standard output.
+func (p *Program) statOutput(o *Output) fs.FileInfo {
+	file, isFile := p.stdout.(*os.File)
+	if o.path != "-" || !isFile {
+		return stat(o.path)
 	}
-	return path
+	info, _ := file.Stat()
+	return info
+}
+
+// isSame reports whether a and b are one regular file.
+func isSame(a, b fs.FileInfo) bool {
+	return a != nil && b != nil && a.Mode().IsRegular() && os.SameFile(a, b)
 }
 
 func (p *Program) open(o *Output) error {
@@ -163,30 +172,11 @@ func (p *Program) open(o *Output) error {
 		o.buffer, p.report = bufio.NewWriterSize(p.stdout, bufferSize), p.stderr
 		return nil
 	}
-	// Opening what is there shows whether it may be written, and changes nothing.
-	var old fs.FileInfo
-	file, err := os.OpenFile(o.path, os.O_WRONLY|os.O_APPEND, 0)
+	file, err := replace.Create(o.path)
 	if err == nil {
-		stream := o.path == "/dev/stderr" || strings.HasPrefix(o.path, "/dev/fd/")
-		if old, err = file.Stat(); err == nil && (stream || !old.Mode().IsRegular()) {
-			o.file, o.buffer = file, bufio.NewWriterSize(file, bufferSize)
-			return nil
-		}
-		file.Close()
+		o.file, o.buffer = file, bufio.NewWriterSize(file, bufferSize)
 	}
-	if err != nil && (!errors.Is(err, fs.ErrNotExist) || os.IsPathSeparator(o.path[len(o.path)-1])) {
-		return err
-	}
-	o.target = resolve(o.path)
-	temporary := filepath.Join(filepath.Dir(o.target), "."+rand.Text()+".tmp")
-	if o.file, err = os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666); err != nil {
-		return err
-	}
-	o.temporary, o.buffer = temporary, bufio.NewWriterSize(o.file, bufferSize)
-	if old != nil {
-		_ = o.file.Chmod(old.Mode().Perm()) // some file systems have no modes
-	}
-	return nil
+	return err
 }
 
 // commit completes every output, and only then puts any in place.
@@ -202,11 +192,10 @@ func (p *Program) commit() error {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	for _, o := range p.outputs {
-		if o.temporary != "" {
-			if err := os.Rename(o.temporary, o.target); err != nil {
+		if o.file != nil {
+			if err := o.file.Commit(); err != nil {
 				return o.explain(err)
 			}
-			o.temporary = ""
 		}
 	}
 	return nil
@@ -223,8 +212,8 @@ func (o *Output) complete() error {
 	if errors.Is(err, syscall.EPIPE) {
 		err = nil // the reader has all that it wants, as with head
 	}
-	if o.temporary != "" {
-		err = cmp.Or(err, o.file.Sync(), o.file.Close())
+	if o.file != nil {
+		err = cmp.Or(err, o.file.Close())
 	}
 	return err
 }
@@ -235,10 +224,7 @@ func (p *Program) discard() {
 	defer p.mutex.Unlock()
 	for _, o := range p.outputs {
 		if o.file != nil {
-			o.file.Close()
-		}
-		if o.temporary != "" {
-			os.Remove(o.temporary)
+			o.file.Discard()
 		}
 	}
 }
