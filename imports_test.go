@@ -12,19 +12,23 @@ const module = "github.com/battery/battery"
 // mayLink gives, for each public package, the public packages and the modules
 // that it may link, directly or not. gonum's optimize brings a part of x/tools.
 var mayLink = map[string]string{
-	".":                   "",
-	"kalman":              "gonum sys",
-	"kalman/kalmantest":   "kalman gonum sys",
-	"gp":                  "kalman gonum sys tools",
-	"sei":                 "gonum tools",
-	"cycler":              ". gonum",
-	"cycler/logfile":      ". gonum sys text",
-	"cycler/logfile/xlsx": ". cycler/logfile gonum sys text excelize",
-	"ecm":                 ". kalman gonum sys text tools",
-	"p2d":                 ". kalman gonum sys text tools",
-	"multiscale":          ". kalman gp ecm p2d sei cycler gonum sys text tools",
-	"observability":       ". kalman ecm gonum sys text tools",
+	".":                      "",
+	"kalman":                 "gonum sys",
+	"kalman/kalmantest":      "kalman gonum sys",
+	"gp":                     "kalman gonum sys tools",
+	"sei":                    "gonum tools",
+	"cycler":                 ". gonum",
+	"cycler/logfile":         ". gonum sys text",
+	"cycler/logfile/xlsx":    ". cycler/logfile gonum sys text excelize",
+	"cycler/logfile/parquet": ". cycler/logfile gonum sys text parquet-go",
+	"ecm":                    ". kalman gonum sys text tools",
+	"p2d":                    ". kalman gonum sys text tools",
+	"multiscale":             ". kalman gp ecm p2d sei cycler gonum sys text tools",
+	"observability":          ". kalman ecm gonum sys text tools",
 }
+
+// formatLibraries bring their own dependencies to the one package that may link each.
+var formatLibraries = []string{"github.com/xuri/excelize/v2", "github.com/parquet-go/parquet-go"}
 
 // shortName is how mayLink names a dependency.
 func shortName(path, modulePath string) string {
@@ -38,6 +42,8 @@ func shortName(path, modulePath string) string {
 		return "gonum"
 	case "github.com/xuri/excelize/v2":
 		return "excelize"
+	case "github.com/parquet-go/parquet-go":
+		return "parquet-go"
 	}
 	return strings.TrimPrefix(modulePath, "golang.org/x/")
 }
@@ -64,8 +70,10 @@ func TestImportsPointOneWay(t *testing.T) {
 			t.Errorf("package %s has no place in the graph", name)
 		}
 		for _, dep := range deps[path] {
-			viaExcelize := strings.Contains(allowed, "excelize") && slices.Contains(deps["github.com/xuri/excelize/v2"], dep)
-			if short, outsideStd := names[dep]; outsideStd && !isInternal(dep) && !viaExcelize && !slices.Contains(strings.Fields(allowed), short) {
+			viaLibrary := slices.ContainsFunc(formatLibraries, func(library string) bool {
+				return strings.Contains(allowed, names[library]) && slices.Contains(deps[library], dep)
+			})
+			if short, outsideStd := names[dep]; outsideStd && !isInternal(dep) && !viaLibrary && !slices.Contains(strings.Fields(allowed), short) {
 				t.Errorf("package %s links %s", name, dep)
 			}
 		}

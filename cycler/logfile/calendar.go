@@ -1,7 +1,9 @@
 package logfile
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"github.com/battery/battery/cycler/logfile/internal/field"
 )
@@ -11,9 +13,9 @@ const secondsPerDay = 86400
 // calendar turns dates into seconds from the log's first midnight. The order of
 // day and month can wait until the date first changes.
 type calendar struct {
-	order    DateOrder
-	first    field.Date
-	doubtful *place // where another order was possible too, and would have given other times
+	order       DateOrder
+	first, last field.Date
+	doubtful    *place // where another order was possible too, and would have given other times
 }
 
 func (o DateOrder) parts() field.Order {
@@ -33,7 +35,7 @@ func (c *calendar) resolve(records []record) {
 			continue
 		}
 		if r.date != date {
-			date, midnight = r.date, c.midnight(r.date)
+			date, midnight, c.last = r.date, c.midnight(r.date), r.date
 		}
 		r.wall += midnight
 	}
@@ -54,8 +56,19 @@ func (c *calendar) midnight(date field.Date) float64 {
 	return secondsPerDay * float64(day-first)
 }
 
-// chooseOrder takes the order in which the fewest dates are impossible, and
-// among those the one that travels the fewest days.
+// origin returns the Unix time from which resolved wall times count, if they are read from these columns.
+func (c *calendar) origin(wall, date *column) float64 {
+	switch days := cmp.Or(date, wall); {
+	case c.first != (field.Date{}):
+		day, _ := c.first.Day(c.order.parts())
+		return secondsPerDay * float64(day)
+	case days.style == dayNumber || days.style == wholeDayNumber:
+		return -secondsPerDay * days.day1970
+	}
+	return 0
+}
+
+// chooseOrder waits for the date to change, and then takes the order that travels the fewest days.
 func (c *calendar) chooseOrder(records []record) {
 	var dates []field.Date
 	var change place
@@ -73,26 +86,40 @@ func (c *calendar) chooseOrder(records []record) {
 	if len(dates) == 0 {
 		return
 	}
-	type fit struct{ impossible, travel int64 }
+	var certain bool
+	c.order, certain = shortestOrder(append([]field.Date{c.first}, dates...), func(days []int) (travel int) {
+		for i := range days[1:] {
+			travel = min(travel+max(days[i+1]-days[i], days[i]-days[i+1]), math.MaxInt32/2)
+		}
+		return travel
+	})
+	if !certain {
+		c.doubtful = &change
+	}
+}
+
+const uncertainOrder = "the order of day and month is not certain; took the dates as %s, which makes the log shortest; or set the date order"
+
+// shortestOrder returns the order in which the fewest dates are impossible, and among those the one
+// whose days have the least length. It is certain if no such order gives another length.
+func shortestOrder(dates []field.Date, length func(days []int) int) (best DateOrder, certain bool) {
+	type fit struct{ impossible, length int }
 	var fits [YearFirst + 1]fit
-	c.order = MonthFirst
+	best = MonthFirst
 	for order := MonthFirst; order <= YearFirst; order++ {
-		f := &fits[order]
-		previous, _ := c.first.Day(order.parts())
-		for _, date := range append([]field.Date{c.first}, dates...) {
+		var days []int
+		for _, date := range dates {
 			if day, ok := date.Day(order.parts()); ok {
-				f.travel, previous = f.travel+int64(max(day-previous, previous-day)), day
-			} else {
-				f.impossible++
+				days = append(days, day)
 			}
 		}
-		if best := fits[c.order]; f.impossible < best.impossible || f.impossible == best.impossible && f.travel < best.travel {
-			c.order = order
+		f := &fits[order]
+		if f.impossible = len(dates) - len(days); len(days) > 0 {
+			f.length = length(days)
+		}
+		if cmp.Or(f.impossible-fits[best].impossible, f.length-fits[best].length) < 0 {
+			best = order
 		}
 	}
-	for _, f := range fits[MonthFirst:] {
-		if f.impossible == fits[c.order].impossible && f.travel != fits[c.order].travel {
-			c.doubtful = &change
-		}
-	}
+	return best, !slices.ContainsFunc(fits[MonthFirst:], func(f fit) bool { return f.impossible == fits[best].impossible && f.length != fits[best].length })
 }

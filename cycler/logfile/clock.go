@@ -20,6 +20,7 @@ type clock struct {
 	calendar      calendar
 	notes         *notebook
 
+	guessed  bool // the unit of elapsed time
 	started  bool
 	previous record  // with elapsed in seconds
 	time     float64 // s, of previous
@@ -28,22 +29,52 @@ type clock struct {
 
 	offset   float64 // s, from elapsed time to time
 	origin   float64 // s, on the wall clock at time 0; NaN until it is known
+	start    float64 // s, the first origin
+	former   float64 // s, the origin before the wall clock was set back, for one row; else NaN
 	tick     float64 // s, the wall clock's resolution
 	restarts bool    // so elapsed time only fills in between the wall clock's ticks
 }
 
-// stamp sets the time of a sample for each record. On an error it returns those before it.
-func (c *clock) stamp(samples []battery.Sample, b *batch) ([]battery.Sample, error) {
+// prepare resolves the dates of a batch and, from the first, plans how to read the time.
+func (c *clock) prepare(b *batch) {
 	if c.wall != nil {
 		c.calendar.resolve(b.records)
 	}
+	c.dropStrays(b)
 	if !c.started {
 		c.plan(b)
 	}
 	if at := c.calendar.doubtful; at != nil && (c.elapsed == nil || c.restarts) {
-		c.notes.add(*at, "the order of day and month is not certain; took the dates as %s, which makes the log shortest", c.calendar.order)
+		c.notes.doubtAt(*at, uncertainOrder, c.calendar.order)
 		c.calendar.doubtful = nil
 	}
+}
+
+// dropStrays removes a few rows whose only clock leaps far out of line and back.
+func (c *clock) dropStrays(b *batch) {
+	const leap = 100 // times the step between its neighbours
+	if c.elapsed != nil && (c.wall != nil || c.elapsed.Has(label.Step)) {
+		return
+	}
+	time := func(i int) float64 {
+		if c.elapsed != nil {
+			return b.records[i].elapsed
+		}
+		return b.records[i].wall
+	}
+	var strays []place
+	for i := 1; i+1 < len(b.records); i++ {
+		if before, after := time(i-1), time(i+1); math.Abs(time(i)-before) > leap*(after-before) && after > before {
+			strays = append(strays, b.records[i].at)
+		}
+	}
+	b.dropFew(strays, func(r *record) {
+		c.notes.add(r.at, "the time is far out of line with the rows around it; skipped the row")
+	})
+}
+
+// stamp sets the time of a sample for each record. On an error it returns those before it.
+func (c *clock) stamp(samples []battery.Sample, b *batch) ([]battery.Sample, error) {
 	for i := range b.records {
 		r := &b.records[i]
 		var t float64
@@ -61,6 +92,9 @@ func (c *clock) stamp(samples []battery.Sample, b *batch) ([]battery.Sample, err
 		} else if c.step = step; step > c.longest {
 			c.longest = step
 		}
+		if math.IsNaN(c.start) {
+			c.start = r.wall - t
+		}
 		c.previous, c.time = *r, t
 		samples = append(samples, battery.Sample{Time: t})
 	}
@@ -69,7 +103,7 @@ func (c *clock) stamp(samples []battery.Sample, b *batch) ([]battery.Sample, err
 
 // plan settles, from the first rows, their order, the unit of elapsed time, and which clock to follow.
 func (c *clock) plan(b *batch) {
-	c.origin = math.NaN()
+	c.origin, c.start, c.former = math.NaN(), math.NaN(), math.NaN()
 	wallRises, wallFalls := motion(b.records, func(r *record) float64 { return r.wall })
 	rises, falls := motion(b.records, func(r *record) float64 { return r.elapsed })
 	if b.last && (c.elapsed == nil && wallRises == 0 && wallFalls > 1 || rises == 0 && falls > 1 && wallRises == 0) {
@@ -80,7 +114,7 @@ func (c *clock) plan(b *batch) {
 	c.tick = resolution(b.records)
 	if c.elapsed == nil {
 		if 2*(wallRises+wallFalls+1) < len(b.records) {
-			c.notes.once("%s is too coarse for the rows, so most share their time with another; kept it", quote(c.wall.name))
+			c.notes.doubt("%s is too coarse for the rows, so most share their time with another; kept it", quote(c.wall.name))
 		}
 		return
 	}
@@ -121,29 +155,24 @@ func resolution(records []record) float64 {
 
 // checkUnit holds the unit of elapsed time against the wall clock.
 func (c *clock) checkUnit(records []record) {
-	const tolerance = 1.5 // units differ by a factor of 24 or more
 	e, pace := c.elapsed, math.NaN()
 	if c.wall != nil {
 		pace = c.pace(records)
 	}
-	fits := func(unit label.Unit) bool { return math.Abs(math.Log(pace/unit.ToSI(1))) < math.Log(tolerance) }
+	fits := hasSize(pace)
 	units := label.TimeUnits()
 	found := slices.IndexFunc(units, fits)
 	switch {
 	case math.IsNaN(pace):
-		if !e.Unit.Known() {
-			e.Unit = label.Second
-			c.notes.once("%s gives no unit; assumed seconds", quote(e.name))
-		}
 	case e.Unit.Known() && fits(e.Unit):
 	case e.Unit.Known() && (e.forced || found < 0):
-		c.notes.once("%s runs %.3g times as fast as %s; kept it", quote(e.name), e.Unit.ToSI(1)/pace, quote(c.wall.name))
+		c.notes.doubt("%s runs %.3g times as fast as %s; kept it", quote(e.name), e.Unit.ToSI(1)/pace, quote(c.wall.name))
 	case found < 0:
 		c.notes.once("%s is in no usual unit; took the time from %s", quote(e.name), quote(c.wall.name))
 		c.elapsed = nil
 	case e.Unit.Known():
 		factor := e.Unit.ToSI(1) / units[found].ToSI(1)
-		c.notes.once("the time unit of %s is wrong by a factor of %.6g against %s; read it in %s",
+		c.notes.doubt("the time unit of %s is wrong by a factor of %.6g against %s; read it in %s",
 			quote(e.name), max(factor, 1/factor), quote(c.wall.name), units[found].Symbol)
 		e.Unit = units[found]
 	default:
@@ -181,7 +210,7 @@ func (c *clock) fromWall(r *record) float64 {
 	const earliest, latest = 2 * 3600, 5 * 3600  // when summer time starts
 	if extra := t - c.time - 3600; extra >= 0 && extra <= 2*c.step && c.step < 1200 && !r.zoned {
 		if ofDay := math.Mod(r.wall, secondsPerDay); ofDay >= earliest && ofDay < latest {
-			c.notes.add(r.at, "local time jumps by an hour in the night, perhaps to summer time; kept it as a gap")
+			c.notes.doubtAt(r.at, "local time jumps by an hour in the night, perhaps to summer time; kept it as a gap")
 		}
 	}
 	return t
@@ -195,7 +224,7 @@ func (c *clock) fromElapsed(r *record) float64 {
 			c.notes.add(r.at, "time goes backwards by nearly a day; took it for a time of day passing midnight")
 		} else if c.started && t < c.time && c.passedHour(r) {
 			c.offset += 3600
-			c.notes.add(r.at, "time goes backwards by nearly an hour; took it for minutes and seconds whose hours a spreadsheet has cut")
+			c.notes.doubtAt(r.at, "time goes backwards by nearly an hour; took it for minutes and seconds whose hours a spreadsheet has cut")
 		}
 		return r.elapsed + c.offset
 	}
@@ -203,7 +232,10 @@ func (c *clock) fromElapsed(r *record) float64 {
 		c.origin = c.previous.wall - c.time
 		c.followWall()
 	}
-	switch {
+	if math.Abs(r.wall-c.former-t) <= 1.5*c.tick { // one reading was early
+		c.origin = c.former
+	}
+	switch c.former = math.NaN(); {
 	case math.IsNaN(r.wall):
 	case math.IsNaN(c.origin):
 		c.origin = r.wall - t
@@ -211,6 +243,9 @@ func (c *clock) fromElapsed(r *record) float64 {
 		if lead := r.wall - c.previous.wall - (t - c.time); math.Abs(lead) > pauseSize+0.01*(t-c.time) {
 			c.notes.add(r.at, "%s jumps by %.0f s against %s, at a pause or a clock change; kept the latter", quote(c.wall.name), lead, quote(c.elapsed.name))
 		}
+	case t >= c.time && r.wall < c.previous.wall:
+		c.notes.doubtAt(r.at, "%s steps back by %.0f s while %s runs on; kept the latter", quote(c.wall.name), c.previous.wall-r.wall, quote(c.elapsed.name))
+		c.former, c.origin = c.origin, r.wall-t
 	case t < c.time || math.Abs(r.wall-c.origin-t) > 1.5*c.tick:
 		if t = r.wall - c.origin; !(r.wall < c.previous.wall) {
 			t = max(t, c.time)
@@ -263,6 +298,8 @@ func (c *clock) explain(t float64, r *record, b *batch) string {
 		return fmt.Sprintf(", restarted after the repeated header on line %d; the pause is unknown, so split the file there", line)
 	case r.at.sheet != c.previous.at.sheet:
 		return "; the sheets hold separate logs, so choose one"
+	case c.elapsed != nil && r.wall < c.previous.wall:
+		return fmt.Sprintf("; %s steps back where %s restarts", quote(c.wall.name), quote(c.elapsed.name))
 	case c.elapsed != nil && c.elapsed.style != timeOfDay && c.elapsed.Has(label.Step):
 		return fmt.Sprintf("; %s restarts at each step, and no other clock runs on", quote(c.elapsed.name))
 	case c.elapsed != nil && c.elapsed.style != timeOfDay:

@@ -15,12 +15,14 @@ type column struct {
 	label.Label
 	index  int
 	name   string
-	mark   byte // decimal
-	forced bool // the unit is the caller's
+	mark   byte    // decimal
+	forced bool    // the unit is the caller's
+	level  float64 // V, the typical voltage of one cell of a pack
 
-	style  timeStyle
-	parts  []int // the index of each of clockParts, or -1, if the time is spread over them
-	packed bool  // as hhmmss
+	style   timeStyle
+	day1970 float64  // if it counts days
+	parts   []int    // the index of each of clockParts, or -1, if the time is spread over them
+	packed  *packing // if its digits are a clock's, run together
 }
 
 // number returns the value of a cell in the column's unit.
@@ -81,6 +83,22 @@ func (c *column) values(rows []*table.Row) []float64 {
 		}
 	}
 	return list
+}
+
+// series returns a number for each row, NaN where it has none.
+func (c *column) series(rows []*table.Row) []float64 {
+	list := make([]float64, len(rows))
+	for k, row := range rows {
+		list[k] = c.numberOrNaN(row)
+	}
+	return list
+}
+
+func (c *column) numberOrNaN(row *table.Row) float64 {
+	if x, ok := c.number(row.Cell(c.index)); ok {
+		return x
+	}
+	return math.NaN()
 }
 
 // marks is what cells show of their decimal mark.

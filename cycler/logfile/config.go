@@ -22,14 +22,27 @@ type Config struct {
 	Sign      Sign
 	DateOrder DateOrder
 
-	// Sheet is the only sheet of a workbook to read. By default it is the one
-	// with the longest table, and all others with the same header.
+	// Sheet is the only sheet of a workbook, struct of a MATLAB file or member of
+	// a zip archive to read. By default it is the sheet or struct with the longest
+	// table and all others with the same header, and every log in an archive.
 	Sheet string
 
 	// Lookahead is how many rows are read and weighed before the first of them
 	// is returned. Zero means 50,000 for a [Reader] and 1,000,000 for [ReadFile]
 	// and [ReadAll]. On a live stream, lower it and set Sign and the units.
 	Lookahead int
+
+	// Battery chooses among several in one file. It is a value of the column that
+	// tells their rows apart, or words that the names of one battery's columns share.
+	Battery string
+
+	// Period is the time between rows, in s, of a log that has no column of time
+	// or whose Time.Omit is set.
+	Period float64
+
+	// Cells asks for the voltage of each cell of a pack as well, in [Log.Cells] or
+	// from [Reader.Cells]. A log with no numbered columns of voltage is then an error.
+	Cells bool
 }
 
 // Column overrides the choice or the unit of one column.
@@ -43,7 +56,7 @@ type Column struct {
 	// "mA", "10mV", "degC", "K", "F".
 	Unit string
 
-	// Omit reads no such column. Time and current cannot be omitted.
+	// Omit reads no such column. Current cannot be omitted, and time only with a Config.Period.
 	Omit bool
 }
 
@@ -91,11 +104,16 @@ func (o DateOrder) MarshalText() ([]byte, error) { return dateOrderNames.Marshal
 // UnmarshalText accepts what String returns, in any case.
 func (o *DateOrder) UnmarshalText(text []byte) error { return dateOrderNames.Unmarshal(o, text) }
 
+const maxPeriod = 1e9 // s
+
 var roles = [...]label.Role{label.Time, label.Current, label.Voltage, label.Temperature, label.Mode}
 
 func (c *Config) column(role label.Role) Column {
 	return [...]Column{{}, c.Time, c.Current, c.Voltage, c.Temperature, c.Mode}[role]
 }
+
+// preview is how many objects of JSON may give the columns.
+func (c *Config) preview() int { return min(previewRows, c.Lookahead) }
 
 // numbered reports whether the needed columns are given by number, so that no header is needed.
 func (c *Config) numbered() bool {
@@ -103,7 +121,7 @@ func (c *Config) numbered() bool {
 		_, err := strconv.Atoi(c.Name)
 		return err == nil || c.Omit
 	}
-	return c.Time.Name != "" && isNumber(c.Time) && isNumber(c.Current) && isNumber(c.Voltage)
+	return (isNumber(c.Time) || c.Time.Name == "" && c.Period > 0) && isNumber(c.Current) && isNumber(c.Voltage)
 }
 
 func (c *Config) validate() error {
@@ -113,7 +131,9 @@ func (c *Config) validate() error {
 			return fmt.Errorf("%w: %s.Unit is %q, which is not a unit of %s", battery.ErrConfig, name, column.Unit, role)
 		}
 		switch {
-		case column.Omit && (role == label.Time || role == label.Current):
+		case column.Omit && role == label.Time && c.Period == 0:
+			return fmt.Errorf("%w: Time.Omit is set, but every sample needs its time; set the period", battery.ErrConfig)
+		case column.Omit && role == label.Current:
 			return fmt.Errorf("%w: %s.Omit is set, but every sample needs its %s", battery.ErrConfig, name, role)
 		case column.Omit && column.Name != "":
 			return fmt.Errorf("%w: %s.Omit is set, and so is %[2]s.Name", battery.ErrConfig, name)
@@ -126,6 +146,8 @@ func (c *Config) validate() error {
 		return fmt.Errorf("%w: DateOrder is %d, which is none of its constants", battery.ErrConfig, c.DateOrder)
 	case c.Lookahead < 0:
 		return fmt.Errorf("%w: Lookahead is %d, want 0 or more", battery.ErrConfig, c.Lookahead)
+	case !(c.Period >= 0 && c.Period <= maxPeriod):
+		return fmt.Errorf("%w: Period is %g, want from 0 to %g s", battery.ErrConfig, c.Period, maxPeriod)
 	}
 	return nil
 }

@@ -14,7 +14,7 @@ type format struct {
 	firm      bool      // only sure evidence from the voltage overturns it; otherwise any does
 
 	units map[string]label.Unit // of columns that give none
-	exact bool                  // its temperatures may be set points, so a constant one is no fault
+	exact bool                  // its units are fixed, and its temperatures may be set points, so a constant one is no fault
 }
 
 // cyclerKeys are names that only cyclers and potentiostats use. All of those count charge as positive.

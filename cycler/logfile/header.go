@@ -40,6 +40,9 @@ type header struct {
 	names  []string
 	labels []label.Label
 	page   encoding.Encoding // nil for UTF-8
+
+	qualified bool   // its names start with those of devices, from the row above
+	battery   string // columns that mention it are preferred to all others
 }
 
 // newHeader reads names in whichever code page makes most sense of them.
@@ -129,8 +132,34 @@ func (h *header) joined(below *header) *header {
 	return both
 }
 
+// under returns the header with each name after that of its device in above, if
+// only those tell two currents or voltages apart. Else it returns nil.
+func (h *header) under(above *header) *header {
+	repeats := false
+	for i, l := range h.labels {
+		repeats = repeats || (l.Role == label.Current || l.Role == label.Voltage) && slices.Index(h.names, h.names[i]) < i
+	}
+	if !repeats || len(above.names) > len(h.names) {
+		return nil
+	}
+	both, device := h.clone(), ""
+	both.qualified = true
+	for i, name := range h.names {
+		if i < len(above.names) && above.names[i] != "" { // a blank goes with the cell before, as if merged
+			device = above.names[i]
+		}
+		if h.labels[i].Role != label.Time {
+			both.names[i] = strings.TrimSpace(device + " " + name)
+			both.labels[i] = label.Parse(both.names[i])
+		}
+	}
+	return both
+}
+
 func (h *header) clone() *header {
-	return &header{line: h.line, page: h.page, names: slices.Clone(h.names), labels: slices.Clone(h.labels)}
+	c := *h
+	c.names, c.labels = slices.Clone(h.names), slices.Clone(h.labels)
+	return &c
 }
 
 // find returns the index of the column with this name or number, or -1.
@@ -160,7 +189,9 @@ func (h *header) candidates(role label.Role, config *Config) []*column {
 	case choice.Omit:
 		return nil
 	case choice.Name == "":
-		return h.recognized(role, config)
+		const most = 32
+		list := h.recognized(role, config)
+		return list[:min(len(list), most)]
 	}
 	i := h.find(config.column(role).Name)
 	if i < 0 {
@@ -181,28 +212,45 @@ func (h *header) recognized(role label.Role, config *Config) []*column {
 			taken = append(taken, h.find(name))
 		}
 	}
-	// A lone T or s is the time if nothing else is.
-	loneT, loneS := -1, -1
-	if config.Time.Name == "" && !slices.ContainsFunc(h.labels, func(l label.Label) bool { return l.Role == label.Time }) {
-		loneT, loneS = slices.Index(h.names, "T"), slices.Index(h.names, "s")
-	}
 	var list []*column
-	for i, l := range h.labels {
-		if i == loneT && !l.Unit.Known() {
-			l.Role = label.Time
-		}
-		if i == loneS && loneT < 0 {
-			l = label.Label{Role: label.Time, Unit: label.Second}
-		}
+	for i, l := range h.inContext(config) {
 		if l.Role == role && !slices.Contains(taken, i) {
 			c := h.column(i)
 			c.Label = l
 			list = append(list, c)
 		}
 	}
+	if own := slices.DeleteFunc(slices.Clone(list), func(c *column) bool { return h.battery == "" || !label.Mentions(c.name, h.battery) }); len(own) > 0 && role != label.Time {
+		list = own
+	}
 	slices.SortStableFunc(list, func(a, b *column) int { return cmp.Compare(b.Rank, a.Rank) })
-	const most = 32
-	return list[:min(len(list), most)]
+	return list
+}
+
+// subscripted are temperatures as papers write them, which may mean other things in a log.
+var subscripted = map[string]string{"Ts": "T surface", "Tc": "T cell", "Ta": "T ambient", "Tf": "T ambient"}
+
+// inContext returns the labels, with the symbols whose meaning depends on whether another column gives the time.
+func (h *header) inContext(config *Config) []label.Label {
+	labels, timed := slices.Clone(h.labels), config.Time.Name != "" || config.Period > 0
+	for i, l := range labels {
+		timed = timed || l.Role == label.Time && h.names[i] != "Ts"
+	}
+	for i, name := range h.names {
+		if meaning, ok := subscripted[name]; ok && timed && !labels[i].Unit.Known() {
+			labels[i] = label.Parse(meaning)
+			labels[i].Traits |= label.Doubtful
+			labels[i].Rank -= 20
+		}
+	}
+	switch loneT, loneS := slices.Index(h.names, "T"), slices.Index(h.names, "s"); {
+	case timed || slices.Contains(h.names, "Ts"):
+	case loneT >= 0 && !labels[loneT].Unit.Known():
+		labels[loneT].Role = label.Time
+	case loneT < 0 && loneS >= 0:
+		labels[loneS] = label.Label{Role: label.Time, Unit: label.Second}
+	}
+	return labels
 }
 
 func (h *header) column(i int) *column {
@@ -213,7 +261,7 @@ func (h *header) column(i int) *column {
 func (h *header) lacks(config *Config) (missing []label.Role) {
 	for _, role := range roles {
 		choice := config.column(role)
-		needed := choice.Name != "" || role <= label.Voltage && !choice.Omit
+		needed := choice.Name != "" || role <= label.Voltage && !choice.Omit && (role != label.Time || config.Period == 0)
 		if needed && len(h.candidates(role, config)) == 0 {
 			missing = append(missing, role)
 		}

@@ -2,6 +2,7 @@ package logfile
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -14,22 +15,30 @@ import (
 // layout says where a table keeps each quantity, and how it writes its rows.
 type layout struct {
 	*header
-	separator table.Separator // 0 for JSON and workbooks
+	separator table.Separator // 0 for all but text
 	format    format
-	remarks   []string // assumptions, for the notes
+	remarks   notebook // the assumptions made here
 
 	elapsed, wall *column // at least one of them
 	date          *column // goes with wall, if that is a time of day
+	period        float64 // s; if set, elapsed counts the rows and is not in the file
 	current       *column
 	charging      *column // if current holds discharge only
 	voltage       *column // nil if omitted
+	opposite      *column // if voltage is one electrode's, the other's
+	cells         []*column
+	summed        bool // voltage is the sum of the cells, and not in the file
 	temperatures  []*column
-	modes         []*column
+	modes, codes  []*column // that give the direction in words, and that may give it as numbers
+	counter       counter
+	identity      *column // tells one battery's rows from another's
+
+	wantsRows bool // more of them might settle the choice of a column
 
 	rows         int  // of data, in the preview
 	indent       int  // cells that are blank in a row of data, where tables are nested
 	width        int  // the most cells that a row may fill
-	cells        int  // the fewest that a whole row has
+	leastCells   int  // that a whole row has
 	numericFirst bool // the first column holds numbers
 	numericLast  bool
 
@@ -38,65 +47,88 @@ type layout struct {
 }
 
 // newLayout works out a table from its header and its first rows. If it cannot,
-// it returns the line and the cause.
+// it also returns the line and the cause.
 func newLayout(h *header, preview []*table.Row, separator table.Separator, config *Config) (l *layout, line int, cause string) {
 	l = &layout{header: h, separator: separator, format: recognize(h)}
-	times, currents, voltages := h.candidates(label.Time, config), h.candidates(label.Current, config), h.candidates(label.Voltage, config)
+	times, currents := h.candidates(label.Time, config), h.candidates(label.Current, config)
+	if config.Period > 0 && config.Time.Name == "" && !slices.ContainsFunc(times, func(c *column) bool { return !c.Has(label.Doubtful) || c.Unit.Role == label.None }) {
+		times, l.period = nil, config.Period
+	}
 	rows := l.dataRows(preview, times, currents)
-	if l.rows = len(rows); l.rows == 0 {
+	if l.rows = min(len(rows), previewRows); l.rows == 0 {
 		if len(preview) == 0 {
-			return nil, h.line, "a header with no rows of data below it"
+			return l, h.line, "a header with no rows of data below it"
 		}
-		return nil, preview[0].Line, fmt.Sprintf("no row has numbers under %s and %s; the first is %s",
-			quote(times[0].name), quote(currents[0].name), quoteAll(preview[0].Cells, 8))
+		names := quote(currents[0].name)
+		if len(times) > 0 {
+			names = quote(times[0].name) + " and " + names
+		}
+		return l, preview[0].Line, fmt.Sprintf("no row has numbers under %s; the first is %s", names, quoteAll(preview[0].Cells, 8))
 	}
-	if cause := l.measureRows(rows); cause != "" {
-		return nil, rows[0].Line, cause
+	if cause = cmp.Or(l.measureRows(rows), l.findRaggedLists(rows, currents[0])); cause == "" {
+		cause = l.chooseColumns(times, rows, config)
 	}
-	if cause := l.findMixture(rows, times); cause != "" {
-		return nil, rows[0].Line, cause
+	return l, rows[0].Line, cause
+}
+
+func (l *layout) chooseColumns(times []*column, rows []*table.Row, config *Config) (cause string) {
+	if rows, cause = l.chooseBattery(times, rows, config); cause != "" {
+		return cause
 	}
 	if config.Time.Name != "" {
-		times = append(times, h.recognized(label.Time, config)...)
-	} else {
+		times = append(times, l.recognized(label.Time, config)...)
+	} else if l.period == 0 {
 		times = l.joinClockParts(times, rows)
 	}
-	temperatures := slices.Concat(h.candidates(label.Temperature, config), l.auxiliaryTemperatures(rows, config))
-	all := slices.Concat(times, currents, voltages, temperatures)
-	for _, c := range all {
-		if c.takeUnitFromCells(h, rows); !c.Unit.Known() {
+	currents, voltages, cells := l.candidates(label.Current, config), l.candidates(label.Voltage, config), l.numberedVoltages(config)
+	temperatures := slices.Concat(l.candidates(label.Temperature, config), l.auxiliaryTemperatures(rows, config))
+	l.learnNotation(slices.Concat(times, currents, voltages, temperatures, cells), rows, config)
+	if l.period > 0 {
+		l.elapsed = &column{Label: label.Label{Role: label.Time, Unit: label.Second}, index: len(l.names), style: bareNumber}
+	} else if cause := l.chooseClocks(times, rows, config); cause != "" {
+		return cause
+	} else if config.Period > 0 {
+		l.remark("took the time from %s, and not from the period", quote(l.clock().name))
+	}
+	if voltages, cause = l.findCells(cells, voltages, currents, rows, config); cause != "" {
+		return cause
+	}
+	if cause := l.chooseCircuit(currents, voltages, rows); cause != "" {
+		return cause
+	}
+	if cause := l.findSweep(rows); cause != "" {
+		return cause
+	}
+	l.findOpposite(rows, config)
+	l.temperatures = shortlistTemperatures(l.dropCounters(temperatures, rows), rows)
+	l.findModes(rows, config)
+	l.findCounter(rows)
+	l.measureEnding(rows)
+	return ""
+}
+
+// learnNotation gives columns their units, where the cells, the format or the caller has one, and their decimal marks.
+func (l *layout) learnNotation(columns []*column, rows []*table.Row, config *Config) {
+	for _, c := range columns {
+		if c.takeUnitFromCells(l.header, rows); !c.Unit.Known() {
 			c.Unit = l.format.units[c.name]
 		}
 		if c.Role != label.Time {
 			c.force(config.column(c.Role))
 		}
 	}
-	if c := settleMarks(all, rows); c != nil {
-		l.remark("took %q for the decimal mark in %s, whose numbers could be read either way", c.mark, quote(c.name))
+	if c := settleMarks(columns, rows); c != nil {
+		l.remarks.doubt("took %q for the decimal mark in %s, whose numbers could be read either way", c.mark, quote(c.name))
 	}
-	if cause := l.chooseClocks(times, rows, config); cause != "" {
-		return nil, rows[0].Line, cause
-	}
-	l.chooseCurrent(currents, rows)
-	l.voltage = l.choose(voltages, rows, func(x float64) bool { return x != 0 })
-	l.temperatures = shortlistTemperatures(temperatures, rows)
-	if config.Sign == AutoSign && l.charging == nil {
-		l.modes = h.candidates(label.Mode, config)
-		l.modes = slices.DeleteFunc(l.modes, func(c *column) bool { return isValue(rows[0].Cell(c.index)) && !c.isFlag() })
-	}
-	l.measureEnding(rows)
-	return l, 0, ""
 }
 
-func (l *layout) remark(format string, args ...any) {
-	l.remarks = append(l.remarks, fmt.Sprintf(format, args...))
-}
+func (l *layout) remark(format string, args ...any) { l.remarks.once(format, args...) }
 
 // dataRows returns the rows that seem to hold a time and a current, and finds
 // out whether tables of cycles and steps are nested around them.
 func (l *layout) dataRows(preview []*table.Row, times, currents []*column) []*table.Row {
 	rows := slices.DeleteFunc(slices.Clone(preview), func(row *table.Row) bool {
-		hasTime := slices.ContainsFunc(times, func(c *column) bool { return field.HasDigit(row.Cell(c.index)) })
+		hasTime := l.period > 0 || slices.ContainsFunc(times, func(c *column) bool { return field.HasDigit(row.Cell(c.index)) })
 		return !hasTime || !slices.ContainsFunc(currents, func(c *column) bool {
 			_, ok := field.Loose(row.Cell(c.index), 0)
 			return ok
@@ -135,7 +167,7 @@ func (l *layout) measureRows(rows []*table.Row) (cause string) {
 	}
 	l.numericFirst = most(func(row *table.Row) bool { return isValue(row.Cell(0)) })
 	l.numericLast = most(func(row *table.Row) bool { return isValue(row.Cell(l.width - 1)) })
-	l.cells = min(l.width, int(quantile(0.5, len(rows), func(i int) float64 { return float64(len(rows[i].Cells)) })))
+	l.leastCells = min(l.width, int(quantile(0.5, len(rows), func(i int) float64 { return float64(len(rows[i].Cells)) })))
 	if l.separator.Aligned() && most(func(row *table.Row) bool { return row.Width() != l.width }) {
 		return fmt.Sprintf("%d fields under %d headers, with blanks between them", rows[0].Width(), l.width)
 	}
@@ -177,55 +209,6 @@ func (l *layout) tooManyFields(row *table.Row) string {
 		cause += "; a decimal comma, or one between thousands, needs quotes or another separator"
 	}
 	return cause
-}
-
-// choose returns the likeliest column that has a live value, or else the likeliest.
-func (l *layout) choose(candidates []*column, rows []*table.Row, isLive func(float64) bool) *column {
-	if len(candidates) == 0 {
-		return nil
-	}
-	live := slices.DeleteFunc(slices.Clone(candidates), func(c *column) bool { return !slices.ContainsFunc(c.values(rows), isLive) })
-	const clearLead = 10 // in rank: a spare input does not stand in for a column that starts blank
-	if len(live) == 0 || live[0].Rank <= candidates[0].Rank-clearLead && len(rows) >= previewRows/2 {
-		live = candidates
-	}
-	best := live[0]
-	const rivalry = 25 // in rank, unless the name is plain
-	switch {
-	case len(live) > 1 && (live[1].Rank == best.Rank || best.Rank < 0 && live[1].Rank > best.Rank-rivalry):
-		l.remark("took %s and not %s for the %s", quote(best.name), quote(live[1].name), best.Role)
-	case best != candidates[0]:
-		l.remark("took %s for the %s, as %s holds nothing", quote(best.name), best.Role, quote(candidates[0].name))
-	case best.Has(label.Doubtful):
-		l.remark("took %s for the %s", quote(best.name), best.Role)
-	}
-	return best
-}
-
-// chooseCurrent takes one column, or a pair with one for each direction.
-func (l *layout) chooseCurrent(candidates []*column, rows []*table.Row) {
-	const directed = label.Charge | label.Discharge
-	only := func(direction label.Traits) int {
-		return slices.IndexFunc(candidates, func(c *column) bool { return c.Traits&directed == direction })
-	}
-	in, out := only(label.Charge), only(label.Discharge)
-	keyed := func(key string) int {
-		return slices.IndexFunc(candidates, func(c *column) bool { return c.Key == key })
-	}
-	if in < 0 && out < 0 && keyed("current") < 0 {
-		in, out = keyed("currentin"), keyed("currentout")
-	}
-	const handicap = 20 // in rank, for naming a direction
-	if in < 0 || out < 0 || candidates[0].Rank > candidates[in].Rank+handicap || candidates[in].Unit != candidates[out].Unit {
-		l.current = l.choose(candidates, rows, func(float64) bool { return true })
-		if l.format.direction == 0 && l.current.Traits&directed == label.Discharge {
-			l.format.direction = discharges
-		}
-		return
-	}
-	l.current, l.charging = candidates[out], candidates[in]
-	l.format = format{name: "the columns' names", direction: discharges, firm: true}
-	l.remark("took the current as %s less %s", quote(l.current.name), quote(l.charging.name))
 }
 
 // auxiliaryTemperatures finds spare inputs whose unit, in the next column, is a temperature's.

@@ -1,7 +1,9 @@
 package logfile
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -9,10 +11,16 @@ import (
 // Note tells of an assumption or a repair made in reading. Show it to the user.
 // A fault that recurs has one note, at its first line.
 type Note struct {
-	Sheet string // of a workbook; "" for text
+	Sheet string // of a workbook, or the struct of a MATLAB file; "" for text
 	Line  int    // or row of the sheet, counted from 1; 0 for the log as a whole
 	Count int    // how often it happened
 	Text  string // one line, with the file's own text quoted so that it is safe to print
+	File  string // which of several files, or which member of an archive; else ""
+
+	// Doubt marks a guess that the data could not confirm, or data that contradict
+	// the header or the [Config]. The samples may be wrong. Other notes are
+	// remarks, which sound files draw too.
+	Doubt bool
 }
 
 // String returns the place, the text and any count above 1.
@@ -20,6 +28,9 @@ func (n Note) String() string {
 	text := n.Text
 	if n.Line > 0 {
 		text = describePlace(n.Sheet, n.Line) + ": " + text
+	}
+	if n.File != "" {
+		text = quoteFile(n.File) + ": " + text
 	}
 	if n.Count > 1 {
 		text += fmt.Sprintf(" (and %d more like it)", n.Count-1)
@@ -39,23 +50,40 @@ type place struct{ sheet, line int }
 
 // notebook gathers notes, and words errors.
 type notebook struct {
+	file   string // of the notes that name none
 	sheets []string
 	notes  []Note
 	kinds  map[string]int // from a note's format to its index
 }
 
-// once adds a note on the log as a whole, unless one with that text is there.
-func (b *notebook) once(format string, args ...any) {
-	text := fmt.Sprintf(format, args...)
-	for _, note := range b.notes {
-		if note.Text == text {
-			return
-		}
+// list returns a copy of the notes.
+func (b *notebook) list() []Note {
+	notes := slices.Clone(b.notes)
+	for i := range notes {
+		notes[i].File = cmp.Or(notes[i].File, b.file)
 	}
-	b.notes = append(b.notes, Note{Count: 1, Text: text})
+	return notes
 }
 
-// add adds a note on a line, or counts it if one with that format is there.
+// once adds a remark on the log as a whole, unless one with that text is there.
+func (b *notebook) once(format string, args ...any) {
+	b.include(Note{Count: 1, Text: fmt.Sprintf(format, args...)})
+}
+
+// doubt is once for a doubt.
+func (b *notebook) doubt(format string, args ...any) {
+	b.include(Note{Count: 1, Text: fmt.Sprintf(format, args...), Doubt: true})
+}
+
+func (b *notebook) include(notes ...Note) {
+	for _, note := range notes {
+		if !slices.Contains(b.notes, note) {
+			b.notes = append(b.notes, note)
+		}
+	}
+}
+
+// add adds a remark on a line, or counts it if one with that format is there.
 // So the number of notes does not grow with the log.
 func (b *notebook) add(at place, format string, args ...any) {
 	if i, ok := b.kinds[format]; ok {
@@ -67,6 +95,12 @@ func (b *notebook) add(at place, format string, args ...any) {
 	}
 	b.kinds[format] = len(b.notes)
 	b.notes = append(b.notes, Note{Sheet: b.sheets[at.sheet], Line: at.line, Count: 1, Text: fmt.Sprintf(format, args...)})
+}
+
+// doubtAt is add for a doubt.
+func (b *notebook) doubtAt(at place, format string, args ...any) {
+	b.add(at, format, args...)
+	b.notes[b.kinds[format]].Doubt = true
 }
 
 func (b *notebook) errorAt(at place, kind error, format string, args ...any) error {
@@ -81,6 +115,15 @@ func quote[T string | []byte](text T) string {
 		short = append(short[:longest], '…')
 	}
 	return strconv.Quote(string(short))
+}
+
+// quoteFile is quote for a path, whose end says most.
+func quoteFile(path string) string {
+	const longest = 200 // bytes
+	if len(path) > longest {
+		path = "…" + strings.ToValidUTF8(path[len(path)-longest:], "")
+	}
+	return strconv.Quote(path)
 }
 
 // quoteAll lists the first of the texts that are not blank.

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
+	"runtime"
 	"slices"
 
 	"github.com/battery/battery"
@@ -23,6 +25,11 @@ type Log struct {
 	Samples []battery.Sample // at least one, in order of time
 	Columns Columns
 	Notes   []Note
+	Sensor  Sensor // that gave the temperature
+
+	// Cells has, if Config.Cells is set, the voltages of a pack's cells for each
+	// sample: in V, in the order of their numbers, and NaN if not measured.
+	Cells [][]float64
 }
 
 // Columns names the columns that were read, as the file spells them.
@@ -50,33 +57,22 @@ func readAll(in io.Reader, config Config, prefix string) (*Log, error) {
 	if err != nil {
 		return nil, err
 	}
-	samples := r.samples
-	for r.samples = nil; r.err == nil; {
-		r.advance()
-		samples = append(samples, r.samples...)
-	}
-	if !errors.Is(r.err, io.EOF) {
-		return nil, r.err
-	}
-	return &Log{Samples: samples, Columns: r.Columns(), Notes: r.Notes()}, nil
+	return r.rest(math.MaxInt)
 }
 
-// Reader streams the samples of a log. It takes constant memory, except that a
-// workbook is held whole.
+// Reader streams the samples of a log. It takes constant memory for text, a
+// Parquet file and a zip archive of one log. It holds other inputs whole.
 //
 // Units, sign and the choice of columns are settled on the first
 // Config.Lookahead rows. If later rows prove the sign wrong, reading fails.
 type Reader struct {
-	prefix      string // of errors
-	notes       notebook
-	scanner     scanner
-	clock       clock
-	scaler      scaler
-	signer      signer
-	thermometer thermometer
+	prefix   string // of errors
+	stages   *stages
+	whole    *Log     // instead, if several logs have been joined
+	findings findings // of the first of those
 
-	batch   batch
 	samples []battery.Sample
+	cells   [][]float64 // for each of them
 	next    int
 	err     error // what follows the samples
 }
@@ -88,9 +84,28 @@ func NewReader(r io.Reader, config Config) (*Reader, error) {
 }
 
 func newReader(in io.Reader, config Config, prefix string) (*Reader, error) {
-	r := &Reader{prefix: prefix}
-	if err := r.open(in, &config); err != nil {
+	if err := config.validate(); err != nil {
 		return nil, fmt.Errorf("%s: %w", prefix, err)
+	}
+	file, err := table.Open(in, config.preview())
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", prefix, err)
+	}
+	if file.Members != nil {
+		return readArchive(file.Members, config, prefix)
+	}
+	return readTables(file, config, prefix)
+}
+
+// readTables returns a reader of a file that is not an archive.
+func readTables(file *table.File, config Config, prefix string) (*Reader, error) {
+	s, err := newStages(file, config)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", prefix, err)
+	}
+	r := &Reader{prefix: prefix, stages: s}
+	if file.Close != nil { // in case the caller stops before the end
+		runtime.AddCleanup(r, func(release func()) { release() }, s.release)
 	}
 	for len(r.samples) == 0 && r.err == nil {
 		r.advance()
@@ -104,33 +119,17 @@ func newReader(in io.Reader, config Config, prefix string) (*Reader, error) {
 	return nil, r.err
 }
 
-func (r *Reader) open(in io.Reader, config *Config) error {
-	if err := config.validate(); err != nil {
-		return err
+// rest gathers the samples of a reader that has returned none yet. It stops once they are more than most.
+func (r *Reader) rest(most int) (*Log, error) {
+	samples, cells := r.samples, r.cells
+	for r.samples = nil; r.err == nil && len(samples) <= most; {
+		r.advance()
+		samples, cells = append(samples, r.samples...), append(cells, r.cells...)
 	}
-	sheets, err := table.Open(in, min(previewRows, config.Lookahead))
-	if err != nil {
-		return err
+	if r.err != nil && !errors.Is(r.err, io.EOF) {
+		return nil, r.err
 	}
-	notes := &r.notes
-	parts, err := findParts(sheets, config, notes)
-	if err != nil {
-		return err
-	}
-	for _, p := range parts {
-		p.source.Release()
-	}
-	l := parts[0].layout
-	for _, remark := range l.remarks {
-		notes.once("%s", remark)
-	}
-	r.batch.headers = make(map[place]int)
-	r.scanner = scanner{part: parts[0], later: parts[1:], config: config, notes: notes}
-	r.clock = clock{elapsed: l.elapsed, wall: l.wall, calendar: calendar{order: config.DateOrder}, notes: notes}
-	r.scaler = scaler{current: l.current, voltage: l.voltage, notes: notes}
-	r.signer = signer{name: quote(l.current.name), format: l.format, forced: config.Sign, notes: notes}
-	r.thermometer = thermometer{candidates: l.temperatures, named: config.Temperature.Name != "", exact: l.format.exact, notes: notes}
-	return nil
+	return &Log{Samples: samples, Columns: r.Columns(), Notes: r.Notes(), Sensor: r.Sensor(), Cells: cells}, nil
 }
 
 // Read returns the next sample, or [io.EOF] after the last. After an error it
@@ -149,49 +148,44 @@ func (r *Reader) Read() (battery.Sample, error) {
 	return r.samples[r.next-1], nil
 }
 
+// Cells returns the voltages of a pack's cells at the last sample read, as
+// [Log.Cells] has them. The caller may keep them.
+func (r *Reader) Cells() []float64 {
+	if r.next == 0 || r.cells == nil {
+		return nil
+	}
+	return r.cells[r.next-1]
+}
+
 // Notes returns the assumptions and repairs so far. Call it after the last sample to have them all.
-func (r *Reader) Notes() []Note { return slices.Clone(r.notes.notes) }
+func (r *Reader) Notes() []Note {
+	if r.whole != nil {
+		return slices.Clone(r.whole.Notes)
+	}
+	return r.stages.notes.list()
+}
 
 // Columns names the columns that are being read.
 func (r *Reader) Columns() Columns {
-	name := func(c *column) string {
-		if c == nil {
-			return ""
-		}
-		return c.name
+	if r.whole != nil {
+		return r.whole.Columns
 	}
-	return Columns{
-		Time: name(cmp.Or(r.clock.elapsed, r.clock.wall)), Current: name(r.scaler.current),
-		Voltage: name(r.scaler.voltage), Temperature: name(r.thermometer.chosen),
-	}
+	return r.stages.columns()
 }
 
-// advance replaces the samples with those of the next batch. Each stage works
-// on the rows before any failure of the one before it, so the earliest is reported.
+// Sensor tells which sensor gives the temperature or, until one has given any, which is likeliest to.
+func (r *Reader) Sensor() Sensor {
+	if r.whole != nil {
+		return r.whole.Sensor
+	}
+	return r.stages.thermometer.sensor()
+}
+
+// advance replaces the samples with those of the next batch.
 func (r *Reader) advance() {
-	b := &r.batch
-	stopped := r.scanner.fill(b, r.scanner.config.Lookahead)
-	r.scaler.dropPlaceholders(b)
-	r.samples, r.next = slices.Grow(r.samples[:0], len(b.records)), 0
-	var timeErr, scaleErr, signErr error
-	if len(b.records) > 0 {
-		r.samples, timeErr = r.clock.stamp(r.samples, b)
-		var good int
-		good, scaleErr = r.scaler.apply(r.samples, b.records)
-		r.samples = r.samples[:good]
-		r.thermometer.apply(r.samples, b)
-	}
-	if len(r.samples) > 0 {
-		if signErr = r.signer.orient(r.samples, b); signErr != nil {
-			r.samples = r.samples[:0]
-		}
-	}
-	if b.last {
-		stopped = nil
-	}
-	if err := cmp.Or(scaleErr, timeErr, stopped, signErr); err != nil {
-		r.err = fmt.Errorf("%s: %w", r.prefix, err)
-	} else if b.last {
-		r.err = io.EOF
+	r.samples, r.err = r.stages.next(r.samples[:0])
+	r.cells, r.next = r.stages.batch.cellsByRow(len(r.samples)), 0
+	if r.err != nil && !errors.Is(r.err, io.EOF) {
+		r.err = fmt.Errorf("%s: %w", r.prefix, r.err)
 	}
 }

@@ -203,7 +203,10 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		{"0,1,3.7\n1,1,3.6\n", battery.ErrFormat, "no header above them"},
 		{"p,q,r\n0,1,3.7\n", battery.ErrFormat, `line 1: bad format: no time column and no current column and no voltage column among "p"`},
 		{"\n" + `{"p":0,"i":1,"v":3.7}`, battery.ErrFormat, "line 2: bad format: no time column"},
-		{"PAR1\x15\x04", battery.ErrFormat, "Parquet is not supported"},
+		{"PAR1\x15\x04", battery.ErrFormat, "the Parquet file is damaged"},
+		{"\x89HDF\r\n\x1a\n", battery.ErrFormat, "HDF5 is not supported"},
+		{"MATLAB 7.3 MAT-file", battery.ErrFormat, "a MATLAB 7.3 file, which is HDF5"},
+		{strings.Repeat("\x07time,current,voltage\x00\x01\x02\x03\n", 9), battery.ErrFormat, "a binary file"},
 		{bdf + "\n", battery.ErrFormat, "no rows of data"},
 		{"Title\ntime,Power (W),voltage\n0,1,2\n", battery.ErrFormat, `line 2: bad format: no current column among "time", "Power (W)", "voltage"`},
 		{write("Time (s),Current (A/g),Voltage (V)", bdfRow), battery.ErrFormat, "no current column"},
@@ -313,7 +316,12 @@ func TestTemperatureSensors(t *testing.T) {
 			t.Errorf("%s with %s: got %g K, want %g °C", c.header, c.cells, got, c.want)
 		}
 	}
-	if got := read(t, write(bdf+",Ambient Temperature / degC", bdfRow+",0"), logfile.Config{}).Samples[0].Temperature; got != 273.15 {
+	// Zeros for the ambient temperature are a converter's, unless the caller vouches for them.
+	zeros, named := write(bdf+",Ambient Temperature / degC", bdfRow+",0"), logfile.Config{Temperature: logfile.Column{Name: "Ambient Temperature"}}
+	if log := read(t, zeros, logfile.Config{}); log.Samples[0].Temperature != 0 || !strings.Contains(doubtsOf(log), "name the temperature column") {
+		t.Errorf("zeros gave %g K and %q", log.Samples[0].Temperature, log.Notes)
+	}
+	if got := read(t, zeros, named).Samples[0].Temperature; got != 273.15 {
 		t.Errorf("a chamber at 0 °C gave %g K", got)
 	}
 }

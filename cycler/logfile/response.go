@@ -113,7 +113,7 @@ func (r *response) countRuns() {
 	for start, end := 0, 0; start < len(p); start = end + 1 {
 		first := p[start].current
 		sum, tolerance := first, max(math.Abs(first)/5, min(1.5*r.currentNoise, r.peak/2))
-		for end = start; end+1 < len(p) && math.Abs(p[end+1].current-first) <= tolerance && p[end+1].time-p[end].time <= r.gap; end++ {
+		for end = start; end+1 < len(p) && math.Abs(p[end+1].current-first) <= tolerance && p[end+1].time-p[end].time <= r.gap && !r.interrupted(end); end++ {
 			sum += p[end+1].current
 		}
 		level := sum / float64(end-start+1)
@@ -187,14 +187,28 @@ func medianVoltage(points []point) float64 {
 
 // unsigned reports a current that keeps one sign while the cell both charges and discharges.
 func (r *response) unsigned() bool {
+	_, share := r.episodes.leader()
+	return share < 0.98 && r.oneSign()
+}
+
+func (r *response) oneSign() bool {
 	beyond := func(sign float64) bool {
 		return slices.ContainsFunc(r.points, func(p point) bool { return sign*p.current > r.peak/50 })
 	}
-	_, share := r.episodes.leader()
-	return share < 0.98 && beyond(1) != beyond(-1)
+	return beyond(1) != beyond(-1)
 }
 
+// verdict is none for a moment's log that leaves any doubt, and for a voltage that only flickers.
 func (r *response) verdict() verdict {
+	const moment = 2 // s
+	v := r.weigh()
+	if p := r.points; v.strength > none && (r.coarse || v.strength < sure && p[len(p)-1].time-p[0].time < moment) {
+		return verdict{}
+	}
+	return v
+}
+
+func (r *response) weigh() verdict {
 	steps, drift := r.stepVerdict(), verdict{}
 	if d, share := r.drift.leader(); share >= 0.8 {
 		drift = verdict{d, r.steepest}

@@ -7,87 +7,34 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/cycler/logfile/internal/field"
-	"github.com/battery/battery/cycler/logfile/internal/label"
 	"github.com/battery/battery/cycler/logfile/internal/table"
 )
-
-// record is a row of data in the file's own units and sign. What it lacks is NaN.
-type record struct {
-	at               place
-	elapsed, wall    float64
-	current, voltage float64
-	date             field.Date // from whose midnight wall counts
-	zoned            bool
-	mode             label.Direction
-}
-
-// batch is the rows that are weighed together.
-type batch struct {
-	records      []record
-	temperatures [][]float64   // for each candidate, one a record
-	headers      map[place]int // the line of a repeated header just before a record
-	last         bool          // the log ends with it
-}
-
-func (b *batch) reverse() {
-	slices.Reverse(b.records)
-	for _, values := range b.temperatures {
-		slices.Reverse(values)
-	}
-}
-
-// drop removes the records for which unwanted is true.
-func (b *batch) drop(unwanted func(*record) bool) {
-	kept := 0
-	for i := range b.records {
-		if unwanted(&b.records[i]) {
-			continue
-		}
-		b.records[kept] = b.records[i]
-		for _, values := range b.temperatures {
-			values[kept] = values[i]
-		}
-		kept++
-	}
-	b.records = b.records[:kept]
-	for k := range b.temperatures {
-		b.temperatures[k] = b.temperatures[k][:kept]
-	}
-}
 
 // scanner turns rows into records, and accounts for every row that gives none.
 type scanner struct {
 	part
-	sheet  int
-	later  []part
-	config *Config
-	notes  *notebook
+	sheet int
+	later []part
+	notes *notebook
 
 	fewest       int // cells in a row of data so far
 	repeatedAt   int // the line of a header since the last record
 	unreadable   int // cells in this batch
 	firstFailure error
-	modeCache    []cachedMode
-}
-
-type cachedMode struct {
-	cell      []byte
-	direction label.Direction
+	modeReader
+	batteries batteryWatch
+	side      *sideSheet // has the temperatures, if the table has none
+	counted   int64      // rows of data so far, if they are a period apart
 }
 
 // fill reads up to size records into b. The error is what stopped it short,
 // io.EOF included; the records before that are good.
 func (s *scanner) fill(b *batch, size int) (err error) {
-	b.records, s.unreadable = b.records[:0], 0
-	b.temperatures = slices.Grow(b.temperatures[:0], len(s.temperatures))[:len(s.temperatures)]
-	for i := range b.temperatures {
-		b.temperatures[i] = b.temperatures[i][:0]
-	}
-	clear(b.headers)
+	b.reset(s.layout, s.config.Cells)
+	s.unreadable = 0
 	for len(b.records) < size && err == nil {
 		var row *table.Row
 		if row, err = s.source.Next(); err == nil {
@@ -97,13 +44,20 @@ func (s *scanner) fill(b *batch, size int) (err error) {
 		}
 	}
 	b.last = errors.Is(err, io.EOF)
+	if b.last && s.identity != nil && s.config.Battery != "" && !s.batteries.found {
+		b.last = false
+		return s.noSuchBattery()
+	}
 	// A few garbled cells are noise on a line. Many are a way of writing that is not understood.
-	if s.unreadable > max(2, len(b.records)/100) {
+	if s.unreadable > fewOf(len(b.records)) {
 		b.records, b.last = b.records[:0], false
 		return s.firstFailure
 	}
 	return err
 }
+
+// fewOf returns how many faults among so many rows may be accidents.
+func fewOf(rows int) int { return max(2, rows/100) }
 
 func (s *scanner) take(b *batch, row *table.Row) error {
 	at := place{s.sheet, row.Line}
@@ -116,10 +70,18 @@ func (s *scanner) take(b *batch, row *table.Row) error {
 	case row.Unended && s.cutOff(row, at):
 		return nil
 	}
+	if s.identity != nil && s.config.Battery != "" && s.isOtherBattery(row) {
+		return nil
+	}
 	r := record{at: at, voltage: math.NaN()}
-	hasTime := s.readClocks(&r, row)
-	var hasCurrent bool
-	if r.current, hasCurrent = s.readCurrent(row); !hasTime || !hasCurrent {
+	var hasTime, hasCurrent bool
+	if r.current, hasCurrent = s.readCurrent(row); s.period == 0 {
+		hasTime = s.readClocks(&r, row)
+	} else if hasTime = hasCurrent || countValues(row) > 0 && namesColumns(row, s.config) == nil; hasTime {
+		r.elapsed, r.wall = float64(s.counted)*s.period, math.NaN()
+		s.counted++
+	}
+	if !hasTime || !hasCurrent {
 		return s.skip(row, at, hasTime)
 	}
 	if len(row.Cells) != s.width {
@@ -131,27 +93,52 @@ func (s *scanner) take(b *batch, row *table.Row) error {
 		s.fewest = len(row.Cells)
 	}
 	if s.voltage != nil {
-		if x, ok := s.voltage.number(row.Cell(s.voltage.index)); ok {
-			r.voltage = x
-		} else if !s.garbled(row, at, s.voltage) {
-			s.notes.add(at, "no voltage; read it as not measured")
+		s.readVoltage(&r, row)
+	}
+	if s.identity != nil && s.config.Battery == "" {
+		if err := s.watchBattery(&r, row); err != nil {
+			return err
 		}
+	}
+	for i := range b.cells {
+		b.cells[i] = append(grow(b.cells[i]), s.cells[i].cellVolts(row))
+	}
+	sensors := row
+	if s.side != nil {
+		sensors = s.side.beside(row)
 	}
 	for i, c := range s.temperatures {
-		x, ok := c.number(row.Cell(c.index))
-		if !ok {
-			x = math.NaN()
-		}
-		b.temperatures[i] = append(grow(b.temperatures[i]), x)
+		b.temperatures[i] = append(grow(b.temperatures[i]), c.numberOrNaN(sensors))
 	}
 	if len(s.modes) > 0 {
-		r.mode = s.readMode(row)
+		r.mode = s.readMode(s.layout, row)
+	}
+	for i, c := range s.codes {
+		b.codes[i] = append(grow(b.codes[i]), c.code(row))
 	}
 	if s.repeatedAt != 0 {
 		b.headers[at], s.repeatedAt = s.repeatedAt, 0
 	}
 	b.records = append(grow(b.records), r)
 	return nil
+}
+
+func (s *scanner) readVoltage(r *record, row *table.Row) {
+	var ok bool
+	if s.summed {
+		r.voltage = sumCells(s.cells, row)
+		ok = !math.IsNaN(r.voltage)
+	} else if r.voltage, ok = s.voltage.number(row.Cell(s.voltage.index)); ok && s.opposite != nil {
+		r.voltage -= s.opposite.numberOrNaN(row)
+		ok = !math.IsNaN(r.voltage)
+	} else if !ok && s.garbled(row, r.at, s.voltage) {
+		r.voltage = math.NaN()
+		return
+	}
+	if !ok {
+		r.voltage = math.NaN()
+		s.notes.add(r.at, "no voltage; read it as not measured")
+	}
 }
 
 // grow doubles a full slice, where append would add a quarter and copy far more.
@@ -174,20 +161,20 @@ func isProse(cell []byte) bool {
 	return !isNumber && !field.Missing(cell)
 }
 
-func (s *scanner) readClocks(r *record, row *table.Row) (hasTime bool) {
+func (l *layout) readClocks(r *record, row *table.Row) (hasTime bool) {
 	r.elapsed, r.wall = math.NaN(), math.NaN()
-	if s.wall != nil {
-		stamp, ok := s.wall.time(s.wall.cell(row))
-		if ok && s.date != nil {
+	if l.wall != nil {
+		stamp, ok := l.wall.time(l.wall.cell(row))
+		if ok && l.date != nil {
 			var day field.Stamp
-			day, ok = s.date.time(row.Cell(s.date.index))
+			day, ok = l.date.time(row.Cell(l.date.index))
 			stamp.Date, stamp.Seconds = day.Date, stamp.Seconds+day.Seconds
 		}
 		if hasTime = ok; ok {
 			r.date, r.wall, r.zoned = stamp.Date, stamp.Seconds, stamp.Zoned
 		}
 	}
-	switch c := s.elapsed; {
+	switch c := l.elapsed; {
 	case c == nil:
 	case c.style == bareNumber:
 		r.elapsed, hasTime = c.number(row.Cell(c.index))
@@ -209,36 +196,6 @@ func (s *scanner) readCurrent(row *table.Row) (float64, bool) {
 	return math.Abs(out) - math.Abs(in), hasOut && (hasIn || blank(s.charging)) || hasIn && blank(s.current)
 }
 
-// isFlag reports a mode column that says yes or no to charging.
-func (c *column) isFlag() bool {
-	return strings.HasSuffix(c.Key, "charging") && !c.Has(label.Discharge)
-}
-
-// readMode returns the direction in the first mode column that gives one.
-func (s *scanner) readMode(row *table.Row) label.Direction {
-	if s.modeCache == nil {
-		s.modeCache = make([]cachedMode, len(s.modes))
-	}
-	for i, c := range s.modes {
-		cell, cached := row.Cell(c.index), &s.modeCache[i]
-		if !bytes.Equal(cell, cached.cell) {
-			cached.cell, cached.direction = append(cached.cell[:0], cell...), label.ParseDirection(decode(cell, s.page))
-			if cached.direction == label.Unknown && c.isFlag() {
-				cached.direction = label.ParseFlag(string(cell))
-			}
-			for _, page := range codePages {
-				if cached.direction == label.Unknown && !utf8.Valid(cell) {
-					cached.direction = label.ParseDirection(decode(cell, page))
-				}
-			}
-		}
-		if cached.direction != label.Unknown {
-			return cached.direction
-		}
-	}
-	return label.Unknown
-}
-
 // checkWidth looks into a row with more or fewer cells than the header.
 func (s *scanner) checkWidth(row *table.Row, at place) error {
 	width := row.Width()
@@ -252,7 +209,7 @@ func (s *scanner) checkWidth(row *table.Row, at place) error {
 			return s.notes.errorAt(at, battery.ErrFormat, "%s", s.tooManyFields(row))
 		}
 		s.notes.add(at, "ignored %s after the last column", quote(row.Cells[width-1]))
-	case len(row.Cells) < s.cells:
+	case len(row.Cells) < s.leastCells:
 		s.notes.add(at, "only %d fields under %d headers; took the last to be missing", len(row.Cells), len(s.names))
 	}
 	return nil
@@ -313,10 +270,15 @@ func (s *scanner) skipText(row *table.Row, at place) error {
 
 // keepsColumns reports whether h has the columns that are read, in the same places.
 func (s *scanner) keepsColumns(h *header) bool {
-	for _, c := range slices.Concat([]*column{s.elapsed, s.wall, s.current, s.charging, s.voltage}, s.temperatures) {
-		if c != nil && (c.index >= len(h.names) || h.names[c.index] != c.name) {
+	read := slices.Concat([]*column{s.elapsed, s.wall, s.current, s.charging, s.voltage}, s.cells)
+	if s.side == nil {
+		read = append(read, s.temperatures...)
+	}
+	return !slices.ContainsFunc(read, func(c *column) bool {
+		if c == nil || c.index >= len(s.names) { // it is not in the file
 			return false
 		}
-	}
-	return true
+		name := s.names[c.index]
+		return c.index >= len(h.names) || h.names[c.index] != name && (!s.qualified || !strings.HasSuffix(name, h.names[c.index]))
+	})
 }

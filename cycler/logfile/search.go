@@ -22,69 +22,11 @@ const (
 	maxNames    = 100_000 // cells weighed as names
 	maxAttempts = 20      // headers with no data below them
 
-	previewRows = 1000    // that show how the cells are written
-	previewSize = 4 << 20 // bytes
+	previewRows     = 1000     // that show how the cells are written
+	previewSize     = 4 << 20  // bytes
+	longPreview     = 30_000   // rows, if those do not show which column to read
+	longPreviewSize = 16 << 20 // bytes
 )
-
-// part is a table that has been found, with its source at the first row of data.
-type part struct {
-	sheet  string
-	source table.Source
-	*layout
-}
-
-// findParts returns the sheet with the longest table and those with the same
-// header, in the workbook's order.
-func findParts(sheets []table.Sheet, config *Config, notes *notebook) ([]part, error) {
-	var names []string
-	var parts []part
-	var failure error
-	longest, closest, budget := 0, -1, maxNames
-	for _, sheet := range sheets {
-		if names = append(names, sheet.Name); config.Sheet != "" && sheet.Name != "" && !strings.EqualFold(sheet.Name, config.Sheet) {
-			continue
-		}
-		source, err := sheet.Open()
-		if err != nil {
-			return nil, err
-		}
-		s := search{source: source, config: config, sheet: sheet.Name, budget: &budget}
-		l, err := s.run()
-		if err != nil {
-			if s.fatal {
-				return nil, err
-			}
-			if s.closeness > closest {
-				failure, closest = err, s.closeness
-			}
-			continue
-		}
-		if parts = append(parts, part{sheet.Name, source, l}); l.rows > parts[longest].rows {
-			longest = len(parts) - 1
-		}
-	}
-	if len(parts) == 0 {
-		return nil, cmp.Or(failure, fmt.Errorf("%w: no sheet %s among %s", battery.ErrConfig, quote(config.Sheet), quoteAll(names, 20)))
-	}
-	main, others := parts[longest], []string(nil)
-	parts = slices.DeleteFunc(parts, func(p part) bool {
-		differs := !slices.Equal(p.names, main.names) || !slices.Equal(p.labels, main.labels)
-		if differs {
-			others = append(others, p.sheet)
-		}
-		return differs
-	})
-	for _, p := range parts {
-		notes.sheets = append(notes.sheets, p.sheet)
-	}
-	if len(parts) > 1 {
-		notes.once("read the sheets %s as one log", quoteAll(notes.sheets, 10))
-	}
-	if len(others) > 0 {
-		notes.once("read the sheet %s and not %s, with other columns", quote(main.sheet), quoteAll(others, 10))
-	}
-	return parts, nil
-}
 
 // search looks for the first header that has data below it.
 type search struct {
@@ -93,14 +35,46 @@ type search struct {
 	sheet  string
 	budget *int // of names, shared by all sheets
 
-	attempts   int
-	passedOver int   // the line of a short table
-	failure    error // why the likeliest row so far was not the header
-	closeness  int   // how likely it was
-	fatal      bool  // the input failed, so no other sheet is worth trying
+	alone bool // it is the file's only table, so memory need not be spared for others
+
+	attempts    int
+	passedOver  int   // the line of a short table
+	failure     error // why the likeliest row so far was not the header
+	closeness   int   // how likely it was
+	rows        int   // of data below it
+	headsValues bool  // some separator makes this line names above numbers, so blanks are within the names
+	fatal       bool  // the input failed, so no other sheet is worth trying
+
+	long    *heading // the first that may have one quantity to a row
+	sensors *heading // the first with a temperature and no current
 }
 
+// heading is a header that has been passed, and the way back to the rows below it.
+type heading struct {
+	*header
+	body      table.Mark
+	separator table.Separator
+}
+
+// run finds the table. It may replace the source with one of another shape.
 func (s *search) run() (*layout, error) {
+	budget := *s.budget
+	l, err := s.scan()
+	if err == nil || s.fatal {
+		return l, err
+	}
+	if text, isText := s.source.(*table.Text); isText && text.Binary() {
+		s.closeness = 0
+		return nil, fmt.Errorf("%w: a binary file of an unknown format; export the log as text", battery.ErrFormat)
+	}
+	if s.long == nil || s.closeness >= closeComplete && s.rows > 0 {
+		return nil, err
+	}
+	*s.budget = budget
+	return s.runLong()
+}
+
+func (s *search) scan() (*layout, error) {
 	separators := []table.Separator{0}
 	if _, isText := s.source.(*table.Text); isText {
 		separators = table.Separators()
@@ -117,8 +91,9 @@ func (s *search) run() (*layout, error) {
 			return nil, err
 		}
 		line, next := row.Line, s.source.Mark()
+		s.headsValues = false
 		for i, separator := range separators {
-			if resume[i] > line {
+			if resume[i] > line || separator.Aligned() && s.headsValues {
 				continue
 			}
 			switch row, err = s.rowAt(start, separator); {
@@ -145,17 +120,22 @@ func (s *search) run() (*layout, error) {
 }
 
 func (s *search) rowAt(mark table.Mark, separator table.Separator) (*table.Row, error) {
+	s.rewind(mark, separator)
+	return s.source.Next()
+}
+
+func (s *search) rewind(mark table.Mark, separator table.Separator) {
 	if text, isText := s.source.(*table.Text); isText {
 		text.Separator = separator
 	}
 	s.source.Rewind(mark)
-	return s.source.Next()
 }
 
 // How close a row came to being the header, beyond the number of roles that it names.
 const (
-	closeAboveValues = 101 // more than the values themselves
 	closeNamed       = 200
+	closeProse       = 399 // it names all that is needed, but no numbers follow
+	closeAboveValues = 400 // is added if they do
 	closeTooWide     = 800
 	closeComplete    = 900
 )
@@ -175,18 +155,21 @@ func (s *search) try(row *table.Row, start table.Mark, separator table.Separator
 	if separator.Aligned() && slices.ContainsFunc(row.Cells, func(cell []byte) bool { return bytes.ContainsAny(cell, ",;") && !isValue(cell) }) {
 		return nil
 	}
-	h, err := s.header(row, start)
+	h, err := s.header(row, start, separator)
 	if h == nil {
 		return nil
 	}
 	s.attempts++
 	body := s.source.Mark()
-	var l *layout
+	l, closeness := (*layout)(nil), closeComplete
 	if err == nil {
-		l, err = s.examine(h, separator)
+		l, closeness, err = s.examine(h, separator)
 	}
 	if err != nil {
-		s.remember(closeComplete, err)
+		if l != nil && closeness > s.closeness {
+			s.rows = l.rows
+		}
+		s.remember(closeness, err)
 		return nil
 	}
 	s.source.Rewind(body)
@@ -195,61 +178,99 @@ func (s *search) try(row *table.Row, start table.Mark, separator table.Separator
 
 // header reads row, and the one below if that belongs to it, as a header. It
 // leaves the source after them, or returns nil if a needed column is missing.
-func (s *search) header(row *table.Row, start table.Mark) (*header, error) {
+func (s *search) header(row *table.Row, start table.Mark, separator table.Separator) (*header, error) {
 	width, values := row.Width(), countValues(row)
+	mostlyValues := values >= 2 && 2*values >= width
 	switch {
 	case width < 2:
 		if s.failure == nil {
 			s.failure = s.errorAt(row.Line, battery.ErrFormat, "found no header with time, current and voltage; the text starts %s", quote(row.Cells[0]))
 		}
 		return nil, nil
-	case values >= 2 && 2*values >= width && s.config.numbered():
+	case mostlyValues && s.config.numbered():
 		return s.numberedHeader(row, start), nil
 	case values == width:
-		s.remember(100+min(width, 99), s.errorAt(row.Line, battery.ErrFormat, "numbers with no header above them; give the time, current and voltage columns by number"))
+		s.rememberNoHeader(row.Line, width)
 		return nil, nil
 	}
 	*s.budget -= width - values
 	h := newHeader(row)
-	var conflict string
-	var units *table.Row
-	headsValues := false
-	if allUnits(h.names) {
-		if s.closeness >= closeComplete {
-			return nil, nil // they belong to a header that was refused
-		}
-		units = row.Clone()
+	if allUnits(h.names) && s.closeness >= closeComplete {
+		return nil, nil // they belong to a header that was refused
 	}
-	after := s.source.Mark()
-	if below, err := s.source.Next(); err == nil {
-		headsValues = values == 0 && below.Width() == width && 2*countValues(below) >= width
-		if units != nil && below.Width() == width && s.isHeader(below) {
-			if merged, name := newHeader(below).withUnits(units); merged != nil {
-				h, conflict, after = merged, name, s.source.Mark()
-			}
-		} else if merged, name := h.withUnits(below); merged != nil && (len(h.lacks(s.config)) == 0 || !s.isHeader(below)) {
-			h, conflict, after = merged, name, s.source.Mark()
-		} else if countValues(below) == 0 && len(h.lacks(s.config)) > 0 && !s.isHeader(below) {
-			if both := h.joined(newHeader(below)); len(both.lacks(s.config)) == 0 {
-				h, after = both, s.source.Mark()
-			}
-		} else if countValues(below) == 0 && s.config.numbered() {
-			return nil, nil // a line of the preamble
-		}
-	}
-	s.source.Rewind(after)
-	if missing := h.lacks(s.config); len(missing) > 0 {
-		closeness, err := s.missingError(h, missing)
-		if headsValues {
-			closeness += closeAboveValues
-		}
-		s.remember(closeness, err)
+	h, conflict := s.extend(h, row.Clone())
+	if h == nil {
 		return nil, nil
 	}
-	if conflict != "" {
+	missing := h.lacks(s.config)
+	switch {
+	case len(missing) == 0 && conflict != "":
 		return h, s.errorAt(h.line, battery.ErrFormat, "the name of %s and the row below give different units", quote(conflict))
+	case len(missing) == 0:
+		return h, nil
+	case mostlyValues && h.sense() < 6:
+		s.rememberNoHeader(h.line, width)
+		return nil, nil
 	}
-	return h, nil
+	closeness, err := s.missingError(h, missing)
+	here := &heading{h, s.source.Mark(), separator}
+	if below, err := s.source.Next(); err == nil && values == 0 && below.Width() <= len(h.names) && 2*below.Width() > len(h.names) {
+		if 2*countValues(below) >= below.Width() && below.Width() >= 2 {
+			closeness, s.headsValues = closeness+closeAboveValues, s.headsValues || separator != table.Blanks && below.Width() == len(h.names)
+		}
+		if s.long == nil && findLongColumns(h, s.config) != nil {
+			s.long = here
+		}
+		if s.sensors == nil && len(h.candidates(label.Temperature, s.config)) > 0 && countValues(below) >= 2 {
+			s.sensors = here
+		}
+	}
+	s.remember(closeness, err)
+	return nil, nil
+}
+
+func (s *search) rememberNoHeader(line, width int) {
+	s.remember(100+min(width, 99), s.errorAt(line, battery.ErrFormat, "numbers with no header above them; give the time, current and voltage columns by number"))
+}
+
+// extend adds to h, which row gave, the rows below that belong to it, and leaves
+// the source after them. It returns nil for a line of the preamble, and else any
+// column whose name and row of units differ.
+func (s *search) extend(h *header, row *table.Row) (_ *header, conflict string) {
+	after := s.source.Mark()
+	below, err := s.source.Next()
+	if err != nil {
+		s.source.Rewind(after)
+		return h, ""
+	}
+	complete, wordy := len(h.lacks(s.config)) == 0, countValues(below) == 0
+	var names *header // if below has them all
+	if wordy {
+		*s.budget -= below.Width()
+		names = namesColumns(below, s.config)
+	}
+	if names != nil && allUnits(h.names) && below.Width() == row.Width() {
+		if merged, conflict := names.withUnits(row); merged != nil {
+			return merged, conflict
+		}
+	}
+	if wordy && !complete && !h.qualified && countValues(row) == 0 {
+		if both := newHeader(below).under(h); both != nil && len(both.lacks(s.config)) == 0 {
+			return s.extend(both, below)
+		}
+	}
+	switch merged, conflict := h.withUnits(below); {
+	case merged != nil && (complete || names == nil):
+		return merged, conflict
+	case wordy && !complete && names == nil:
+		if both := h.joined(newHeader(below)); len(both.lacks(s.config)) == 0 {
+			return both, ""
+		}
+	case wordy && s.config.numbered():
+		return nil, ""
+	}
+	s.source.Rewind(after)
+	return h, ""
 }
 
 // allUnits reports a row of units, which may stand above the names.
@@ -269,12 +290,6 @@ func countValues(row *table.Row) (n int) {
 	return n
 }
 
-// isHeader reports whether row names the needed columns by itself, in words.
-func (s *search) isHeader(row *table.Row) bool {
-	*s.budget -= row.Width()
-	return namesColumns(row, s.config) != nil
-}
-
 // namesColumns returns row as a header if it has no values and names the needed columns in words.
 func namesColumns(row *table.Row, config *Config) *header {
 	if row.Width() < 2 || countValues(row) > 0 {
@@ -284,7 +299,7 @@ func namesColumns(row *table.Row, config *Config) *header {
 	if len(h.lacks(config)) > 0 {
 		return nil
 	}
-	if h.candidates(label.Time, config)[0].Key == "" && h.candidates(label.Current, config)[0].Key == "" { // bare units
+	if !slices.ContainsFunc(slices.Concat(h.candidates(label.Time, config), h.candidates(label.Current, config)[:1]), func(c *column) bool { return c.Key != "" }) { // bare units
 		return nil
 	}
 	return h
@@ -320,39 +335,53 @@ func (s *search) missingError(h *header, missing []label.Role) (closeness int, e
 			closeness += 100
 		}
 	}
-	return closeness, s.errorAt(h.line, kind, "%s among %s; if it is there, give its name", strings.Join(wanted, " and "), quoteAll(h.names, 40))
+	advice := "if it is there, give its name"
+	if slices.Equal(missing, roles[:1]) && kind == battery.ErrFormat {
+		advice += ", and else set the period"
+	}
+	return closeness, s.errorAt(h.line, kind, "%s among %s; %s", strings.Join(wanted, " and "), quoteAll(h.names, 40), advice)
+}
+
+// preview reads on until there are so many rows, of so many bytes. It also returns what stopped it short.
+func (s *search) preview(rows []*table.Row, most, mostBytes int) ([]*table.Row, error) {
+	for size := 0; len(rows) < min(most, max(s.config.Lookahead, 2)) && size < mostBytes; {
+		row, err := s.source.Next()
+		if err != nil {
+			return rows, err
+		}
+		rows, size = append(rows, row.Clone()), size+row.Size()
+	}
+	return rows, nil
 }
 
 // examine previews the rows below h. It refuses a short table, such as a summary
 // of steps, that a much longer one of another width follows.
-func (s *search) examine(h *header, separator table.Separator) (*layout, error) {
-	var rows []*table.Row
-	var readErr error
-	for size := 0; len(rows) < min(previewRows, max(s.config.Lookahead, 2)) && size < previewSize; {
-		var row *table.Row
-		if row, readErr = s.source.Next(); readErr != nil {
-			break
-		}
-		rows, size = append(rows, row.Clone()), size+row.Size()
-	}
+func (s *search) examine(h *header, separator table.Separator) (l *layout, closeness int, err error) {
+	rows, readErr := s.preview(nil, previewRows, previewSize)
 	for i, row := range rows[:len(rows)/4] {
 		other := namesColumns(row, s.config)
 		if other != nil && !s.config.numbered() && len(other.names) != len(h.names) {
 			if _, _, cause := newLayout(h, rows[:i], separator, s.config); cause == "" {
 				s.passedOver = h.line
 			}
-			return nil, s.errorAt(h.line, battery.ErrFormat, "another table follows on line %d", row.Line)
+			return nil, closeProse, s.errorAt(h.line, battery.ErrFormat, "another table follows on line %d", row.Line)
 		}
 	}
 	l, line, cause := newLayout(h, rows, separator, s.config)
-	switch {
+	if l.wantsRows && readErr == nil && s.alone {
+		rows, _ = s.preview(rows, longPreview, longPreviewSize)
+		l, line, cause = newLayout(h, rows, separator, s.config)
+	}
+	switch closeness = closeComplete; {
 	case cause == "":
 		if s.passedOver > 0 {
 			l.remark("skipped the short table on line %d and read the one on line %d", s.passedOver, h.line)
 		}
-		return l, nil
+		return l, 0, nil
 	case len(rows) == 0 && !errors.Is(readErr, io.EOF):
-		return nil, readErr
+		return nil, closeness, readErr
+	case len(rows) > 0 && l.rows == 0 && rows[0].Width() != len(h.names):
+		closeness = closeProse
 	}
-	return nil, s.errorAt(line, battery.ErrFormat, "%s", cause)
+	return l, closeness, s.errorAt(line, battery.ErrFormat, "%s", cause)
 }

@@ -3,34 +3,33 @@ package logfile
 import (
 	"bytes"
 	"fmt"
-	"regexp"
+	"math"
 	"slices"
 	"strings"
 
+	"github.com/battery/battery/cycler/logfile/internal/label"
 	"github.com/battery/battery/cycler/logfile/internal/table"
 )
 
-// identifier matches the key of a column that says which battery a row is about.
-var identifier = regexp.MustCompile(`^((cell|batt?(ery)?|pack|module|device|channel|bms|node)(id|no|num|number|name)|channel|inst(ance)?|serial(no|number)?)$`)
+// findRaggedLists refuses JSON by column that has come as a single row.
+func (l *layout) findRaggedLists(rows []*table.Row, current *column) (cause string) {
+	if list, isItem := strings.CutSuffix(current.name, ".1"); l.separator == 0 && len(rows) == 1 && (isItem || strings.HasSuffix(list, ".0")) {
+		return "lists of values that differ in length or are not valid JSON; save the log as CSV or JSON lines"
+	}
+	return ""
+}
 
-// findMixture refuses a table that is not one battery's rows in order.
-func (l *layout) findMixture(rows []*table.Row, times []*column) (cause string) {
+// findSweep refuses an impedance spectrum whose only amperes may be the amplitude of its excitation.
+func (l *layout) findSweep(rows []*table.Row) (cause string) {
+	const decades = 2
 	for i, name := range l.labels {
-		if !identifier.MatchString(name.Key) {
+		if !l.current.Has(label.Doubtful) || !strings.HasPrefix(name.Key, "freq") && name.Key != "f" {
 			continue
 		}
-		changes, returns := 0, false
-		for k := 1; k < len(rows); k++ {
-			if !bytes.Equal(rows[k].Cell(i), rows[k-1].Cell(i)) {
-				changes, returns = changes+1, returns || bytes.Equal(rows[k].Cell(i), rows[0].Cell(i))
-			}
+		c := l.column(i)
+		if f := c.values(rows); len(f) > 0 && slices.Min(f) > 0 && math.Log10(slices.Max(f)/slices.Min(f)) > decades {
+			return fmt.Sprintf("an impedance sweep over %s, with no current column; if %s is a direct current, name the current column", quote(c.name), quote(l.current.name))
 		}
-		if returns && 3*changes > len(rows) {
-			return fmt.Sprintf("rows of several batteries take turns, as %s shows; split the file by it", quote(l.names[i]))
-		}
-	}
-	if list, isItem := strings.CutSuffix(times[0].name, ".1"); l.separator == 0 && len(rows) == 1 && (isItem || strings.HasSuffix(list, ".0")) {
-		return "lists of values that differ in length or are not valid JSON; save the log as CSV or JSON lines"
 	}
 	return ""
 }
@@ -47,7 +46,7 @@ func decimals(cell []byte) int {
 func (l *layout) measureEnding(rows []*table.Row) {
 	const fewest = 8 // rows that make a habit
 	isLast := func(c *column) bool { return c != nil && c.index == l.width-1 }
-	if len(rows) <= fewest || !slices.ContainsFunc(slices.Concat([]*column{l.elapsed, l.current, l.charging, l.voltage}, l.temperatures), isLast) {
+	if len(rows) <= fewest || !slices.ContainsFunc(slices.Concat([]*column{l.elapsed, l.current, l.charging, l.voltage}, l.cells, l.temperatures), isLast) {
 		return
 	}
 	l.leastDecimals, l.fixedDecimals = decimals(rows[0].Cell(l.width-1)), true
@@ -71,7 +70,7 @@ func (s *scanner) cutOff(row *table.Row, at place) bool {
 		s.notes.add(at, "too few digits in %s, in a last line with no end; dropped it as cut off", quote(last))
 		return true
 	default:
-		s.notes.add(at, "%s may be cut off, in a last line with no end; kept it", quote(last))
+		s.notes.doubtAt(at, "%s may be cut off, in a last line with no end; kept it", quote(last))
 	}
 	return false
 }

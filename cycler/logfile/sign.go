@@ -10,6 +10,8 @@ import (
 // smallCurrent may be a sensor's offset, so a log with no more is read even if its sign cannot be told.
 const smallCurrent = 0.1 // A
 
+const unsignedCurrent = "the current in %s is unsigned, for the voltage both falls and rises under it"
+
 // signer makes discharge positive.
 type signer struct {
 	name   string // of the current's column, quoted
@@ -18,6 +20,9 @@ type signer struct {
 	notes  *notebook
 
 	response response
+	decoder  decoder
+	strength strength // of the best evidence from the voltage so far
+	byModes  bool     // the current has had its direction from them
 
 	direction direction // of a positive current in the samples returned so far
 	assumed   bool      // for want of evidence
@@ -34,16 +39,19 @@ func (s *signer) orient(samples []battery.Sample, b *batch) error {
 		s.obey(samples)
 		return nil
 	}
-	if s.weighModes(samples, b.records) {
+	if len(s.decoder.columns) > 0 {
+		s.decoder.apply(samples, b, &s.response, s.notes)
+	}
+	if s.byModes = s.weighModes(samples, b.records); s.byModes {
 		return s.applyModes(samples, b.records)
 	}
 	r, first := &s.response, b.records[0].at
 	r.measure(samples)
 	if r.unsigned() {
-		return s.notes.errorAt(first, battery.ErrFormat, "the current in %s is unsigned, for the voltage both falls and rises under it, "+
-			"and no mode column gives its direction; name a mode column, or set the sign", s.name)
+		return s.notes.errorAt(first, battery.ErrFormat, unsignedCurrent+", and no mode column gives its direction; if the file has one, name the mode column", s.name)
 	}
 	v := r.verdict()
+	s.strength = max(s.strength, v.strength)
 	switch {
 	case s.direction == 0 || s.assumed && r.peak >= 50*s.peak:
 		if err := s.decide(v, r.peak, b); err != nil {
@@ -72,8 +80,10 @@ func (s *signer) obey(samples []battery.Sample) {
 		d = charges
 	}
 	s.response.measure(samples)
-	if v := s.response.verdict(); v.strength >= likely && v.direction != d {
-		s.notes.once("the current sign is set to %s, but the voltage suggests that positive current in %s is %s", s.forced, s.name, v.direction)
+	if v := s.response.verdict(); s.response.unsigned() {
+		s.notes.doubt(unsignedCurrent+"; no sign can be right for all of it, so leave the sign unset and name the mode column", s.name)
+	} else if v.strength >= likely && v.direction != d {
+		s.notes.doubt("the current sign is set to %s, but the voltage suggests that positive current in %s is %s", s.forced, s.name, v.direction)
 	}
 	scale(samples, d)
 }
@@ -93,17 +103,20 @@ func (s *signer) decide(v verdict, peak float64, b *batch) error {
 		if f.direction == 0 {
 			s.direction = charges
 		}
-		s.notes.once("nothing tells the current sign of %s; assumed that positive is %s", s.name, s.direction)
+		s.notes.doubt("nothing tells the current sign of %s; assumed that positive is %s; or set the sign", s.name, s.direction)
+	case !f.firm && v.strength == slight:
+		s.direction = v.direction
+		s.notes.doubt("the current sign of %s is not declared; the voltage only hints that positive is %s; or set the sign", s.name, v.direction)
 	case !f.firm:
 		s.direction = v.direction
 		s.notes.once("the current sign of %s is not declared; the voltage %s that positive is %s", s.name, v.strength.verb(), v.direction)
 	case v.direction == f.direction:
 	case v.strength == sure:
 		s.direction = v.direction
-		s.notes.once("the current sign of %s is opposite to %s; the voltage shows that positive is %s, and it was read so", s.name, f.name, v.direction)
+		s.notes.doubt("the current sign of %s is opposite to %s; the voltage shows that positive is %s, and it was read so", s.name, f.name, v.direction)
 	default:
 		s.assumed = true
-		s.notes.once("kept the current sign of %s as in %s, where positive is %s, though the voltage hints otherwise", s.name, f.name, f.direction)
+		s.notes.doubt("kept the current sign of %s as in %s, where positive is %s, though the voltage hints otherwise; or set the sign", s.name, f.name, f.direction)
 	}
 	return nil
 }
@@ -151,7 +164,7 @@ func (s *signer) applyModes(samples []battery.Sample, records []record) error {
 		if mode == label.Charging || mode == label.Discharging {
 			s.lastMode = mode
 		} else if math.Abs(current) > peak/50 {
-			s.notes.add(records[i].at, "current flows in a mode that gives no direction; took that of the rows before")
+			s.notes.doubtAt(records[i].at, "current flows in a mode that gives no direction; took that of the rows before")
 		}
 		if s.lastMode != label.Discharging {
 			current = -current
@@ -160,8 +173,11 @@ func (s *signer) applyModes(samples []battery.Sample, records []record) error {
 	}
 	s.response.measure(samples)
 	if v := s.response.verdict(); v.strength == sure && v.direction == charges {
-		return s.notes.errorAt(records[0].at, battery.ErrFormat,
-			"the mode column and the voltage disagree on the current sign of %s; set the sign, or name a mode column", s.name)
+		advice := "if the file has another, name the mode column"
+		if s.sums[label.Charging] == 0 || s.sums[label.Discharging] == 0 { // so that one sign fits all rows
+			advice = "set the sign"
+		}
+		return s.notes.errorAt(records[0].at, battery.ErrFormat, "the mode column and the voltage disagree on the current sign of %s; %s", s.name, advice)
 	}
 	if s.sums[label.Charging] != 0 && s.sums[label.Discharging] != 0 {
 		s.notes.once("the current in %s is unsigned; took its direction from the mode column", s.name)

@@ -61,7 +61,7 @@ func TestSignOnMeasuredExcerpts(t *testing.T) {
 	if testing.Short() {
 		each = 2
 	}
-	type outcome struct{ right, refused, wrongWithNote, wrongSilently int }
+	type outcome struct{ right, refused, wrongWithDoubt, wrongWithNote, wrongSilently, rightWithDoubt int }
 	kinds := []struct {
 		name, header string
 		sign         float64
@@ -90,7 +90,11 @@ func TestSignOnMeasuredExcerpts(t *testing.T) {
 				case err != nil:
 					k.refused++
 				case got.Samples[loaded].Current == part[loaded].Current:
-					k.right++
+					if k.right++; strings.Contains(doubtsOf(got), "current sign") {
+						k.rightWithDoubt++
+					}
+				case strings.Contains(doubtsOf(got), "current sign"):
+					k.wrongWithDoubt++
 				case strings.Contains(notesOf(got), "current sign"):
 					k.wrongWithNote++
 				default:

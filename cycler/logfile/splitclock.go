@@ -1,8 +1,6 @@
 package logfile
 
 import (
-	"bytes"
-	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -55,35 +53,17 @@ func (l *layout) joinClockParts(candidates []*column, rows []*table.Row) []*colu
 	return append(slices.DeleteFunc(candidates, func(c *column) bool { return slices.Contains(parts[:], c.index) }), joined)
 }
 
-// findPackedTime recognises a time of day written as hhmmss. Call it only beside a column of dates.
-func (c *column) findPackedTime(rows []*table.Row) {
-	if c.style != bareNumber || c.Unit.Known() || c.Has(label.Total|label.Step) {
-		return
-	}
-	c.packed = !slices.ContainsFunc(rows, func(row *table.Row) bool {
-		cell := row.Cell(c.index)
-		return len(cell) != 6 || len(bytes.Trim(cell, "0123456789")) > 0 || string(cell[:2]) > "23" || cell[2] > '5' || cell[4] > '5'
-	})
-	if c.packed {
-		c.style = timeOfDay
-	}
-}
-
 // cell returns what row has for a column of time, in a form that package field reads.
 func (c *column) cell(row *table.Row) []byte {
-	if c.parts == nil && !c.packed {
+	if c.parts == nil && c.packed == nil {
 		return row.Cell(c.index)
 	}
 	return c.compose(row)
 }
 
 func (c *column) compose(row *table.Row) (text []byte) {
-	if c.packed {
-		cell := row.Cell(c.index)
-		if len(cell) != 6 {
-			return cell
-		}
-		return fmt.Appendf(nil, "%s:%s:%s", cell[:2], cell[2:4], cell[4:])
+	if c.packed != nil {
+		return c.packed.spell(row.Cell(c.index))
 	}
 	dated := !slices.Contains(c.parts[:hourPart], -1)
 	for k, index := range c.parts {

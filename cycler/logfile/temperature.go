@@ -103,8 +103,14 @@ func (t *thermometer) apply(samples []battery.Sample, b *batch) {
 func (t *thermometer) choose(b *batch) bool {
 	for _, onTrust := range []bool{false, true} {
 		for i, c := range t.candidates {
-			if unit, alive := c.probe(b.temperatures[i], onTrust && t.vouched(c)); alive {
-				t.adopt(c, unit, b.temperatures[i], onTrust)
+			// Converters fill the ambient temperature, which BDF recommends, with zeros.
+			filler := !t.named && c.Has(label.Ambient) && !slices.ContainsFunc(b.temperatures[i], func(x float64) bool { return math.Abs(x) > 0 })
+			if _, alive := c.probe(b.temperatures[i], onTrust && t.vouched(c)); alive && filler {
+				t.notes.doubt("%s is 0 throughout, as if there were no sensor; if it is a chamber at 0 °C, name the temperature column", quote(c.name))
+			} else if alive {
+				best := t.amongEquals(b, i)
+				unit, _ := t.candidates[best].probe(b.temperatures[best], false)
+				t.adopt(t.candidates[best], unit, b.temperatures[best], onTrust)
 				t.noteDead(b, i)
 				return true
 			}
@@ -114,10 +120,59 @@ func (t *thermometer) choose(b *batch) bool {
 	return false
 }
 
+// amongEquals returns first, unless a sensor with as good a name moves far more,
+// as a cell does beside its chamber.
+func (t *thermometer) amongEquals(b *batch, first int) (best int) {
+	const (
+		leastSwing = 1 // K
+		apart      = 2 // K, between sensors that are not on the same thing
+	)
+	level := func(i int, q float64) float64 {
+		unit, _ := t.candidates[i].probe(b.temperatures[i], false)
+		return unit.ToSI(quantile(q, len(b.records), func(k int) float64 { return b.temperatures[i][k] }))
+	}
+	swing := func(i int) float64 { return level(i, 0.95) - level(i, 0.05) }
+	equals := []int{first}
+	best = first
+	for i := first + 1; i < len(t.candidates); i++ {
+		if _, alive := t.candidates[i].probe(b.temperatures[i], false); alive && t.candidates[i].Rank == t.candidates[first].Rank {
+			if equals = append(equals, i); swing(i) > max(3*swing(best), leastSwing) && level(i, 0.05) >= coldest && swing(i) < 6*largestLeap {
+				best = i
+			}
+		}
+	}
+	for _, i := range equals {
+		took, other := quote(t.candidates[best].name), quote(t.candidates[i].name)
+		switch {
+		case took == other:
+			continue
+		case swing(best) > max(3*swing(i), leastSwing):
+			t.notes.once("took %s for the temperature, as it moves and %s hardly does", took, other)
+		case math.Abs(level(best, 0.5)-level(i, 0.5)) > apart:
+			t.notes.doubt("took %s for the temperature and not %s, which differs; or name the temperature column", took, other)
+		default:
+			t.notes.once("took %s for the temperature and not %s", took, other)
+		}
+		break
+	}
+	return best
+}
+
+// sensor tells where the chosen column, or else the likeliest, is measured.
+func (t *thermometer) sensor() Sensor {
+	switch {
+	case t.chosen != nil:
+		return sensorOf(t.chosen)
+	case len(t.candidates) > 0:
+		return sensorOf(t.candidates[0])
+	}
+	return SurfaceSensor
+}
+
 func (t *thermometer) adopt(c *column, unit label.Unit, values []float64, doubtful bool) {
 	switch {
 	case doubtful:
-		t.notes.once("%s reads %g %s, as an unplugged sensor might; kept it", quote(c.name), median(values), unit.Symbol)
+		t.notes.doubt("%s reads %g %s, as an unplugged sensor might; kept it", quote(c.name), median(values), unit.Symbol)
 	case c.Has(label.Ambient | label.Doubtful):
 		t.notes.once("took %s for the cell's temperature", quote(c.name))
 	}

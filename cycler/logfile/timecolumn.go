@@ -94,9 +94,17 @@ func (c *column) findStyle(rows []*table.Row) {
 	case c.style == shortDuration && votes[duration] > 0:
 		c.style = duration
 	case c.style == bareNumber && !c.Has(label.Total|label.Step):
-		c.findEpoch(c.values(rows))
+		if !c.findPacking(rows) {
+			c.findEpoch(c.values(rows))
+		}
 	}
 }
+
+// Day numbers count from 1900 in spreadsheets, and from the year 0 in MATLAB.
+const (
+	spreadsheet1970 = 25_569
+	matlabDays      = 693_960 // more than a spreadsheet's
+)
 
 // findEpoch recognises numbers that count from 1970 or, in days, from 1900.
 func (c *column) findEpoch(values []float64) {
@@ -115,9 +123,8 @@ func (c *column) findEpoch(values []float64) {
 	}
 	whole := !slices.ContainsFunc(values, func(x float64) bool { return x != math.Floor(x) })
 	brief := values[len(values)-1]-values[0] < float64(len(values))/24 // under an hour a row
-	const matlab = 693_960                                             // its day numbers count from the year 0
-	if typical > matlab {
-		typical -= matlab
+	if c.day1970 = spreadsheet1970; typical > matlabDays {
+		typical, c.day1970 = typical-matlabDays, c.day1970+matlabDays
 	}
 	if typical < 20_000 || typical > 80_000 || c.Unit.Known() && c.Unit != label.Day {
 		return
@@ -162,11 +169,13 @@ func (l *layout) chooseClocks(candidates []*column, rows []*table.Row, config *C
 		}
 	}
 	var elapsed, walls []*column
+	ticks := make(map[*column]int) // how often each changes
 	for _, c := range candidates {
 		if date != nil {
-			c.findPackedTime(rows)
+			c.findPackedTimeOfDay(rows)
 		}
 		rises, falls := c.motion(rows)
+		ticks[c] = rises + falls
 		ofDay := c.style == timeOfDay || (c.style == duration || c.style == shortDuration) &&
 			!c.Has(label.Total|label.Step) && (c.Has(label.Wall) || date != nil)
 		if ofDay && (c.style != shortDuration || !c.Unit.Known() || c.Unit == label.Minute) {
@@ -192,6 +201,14 @@ func (l *layout) chooseClocks(candidates []*column, rows []*table.Row, config *C
 		candidates[0].Rank = math.MaxInt16
 	}
 	l.elapsed, l.wall = likeliest(elapsed), likeliest(walls)
+	// A clock that stands still for rows on end gives way to one that does not.
+	outruns := func(c, other *column) bool { return (!named || other != candidates[0]) && ticks[c] > 2*ticks[other]+1 }
+	if finer := likeliest(slices.DeleteFunc(walls, func(c *column) bool { return !outruns(c, l.wall) })); finer != nil {
+		l.wall = finer
+	}
+	if l.wall != nil && l.elapsed != nil && outruns(l.wall, l.elapsed) {
+		l.elapsed = nil
+	}
 	if l.wall != nil && l.elapsed != nil && (l.wall == candidates[0] && named || l.elapsed.Has(label.Doubtful) && l.elapsed.Rank < -30 || l.elapsed.Rank < -100) {
 		l.elapsed = nil
 	}
@@ -203,7 +220,7 @@ func (l *layout) chooseClocks(candidates []*column, rows []*table.Row, config *C
 	}
 	if date != nil && l.clock() == date {
 		if rises, falls := date.motion(rows); 2*(rises+falls+1) < len(rows) {
-			return fmt.Sprintf("%s gives the day, and no column the time of day; if it is there, give its name", quote(date.name))
+			return fmt.Sprintf("%s gives the day, and no column the time of day; if it is there, name the time column", quote(date.name))
 		}
 	}
 	main := l.clock()
@@ -242,6 +259,9 @@ func (l *layout) settleClockUnit(c *column, first *table.Row, config *Config) (c
 		}
 	case dayNumber, wholeDayNumber:
 		l.remark("took %s for a spreadsheet's day numbers", quote(c.name))
+	}
+	if c.packed != nil && l.date == nil {
+		l.remark("took %s for a packed date or time, as %s", quote(c.name), c.packed.layout)
 	}
 	if c.Has(label.Doubtful) && c == l.elapsed {
 		l.remark("took %s for the time", quote(c.name))

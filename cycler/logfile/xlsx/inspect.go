@@ -22,7 +22,7 @@ import (
 const (
 	maxPacked   = 256 << 20 // bytes
 	maxUnpacked = 1 << 30   // bytes
-	maxParts    = 10_000
+	maxInMemory = 128 << 20 // bytes, unpacked
 	maxSheets   = 256
 	maxDepth    = 64                          // of nested XML elements
 	maxString   = 4 * excelize.TotalCellChars // bytes in a shared string, which any number of cells may repeat
@@ -34,33 +34,31 @@ const (
 
 // inspect checks the archive before excelize sees it. That library stops
 // silently at damaged XML, which would pass for the end of the log.
-func inspect(archive *zip.Reader, packedSize int64) error {
-	if len(archive.File) > maxParts {
-		return fmt.Errorf("%w: the workbook has more than the limit of %d parts", battery.ErrFormat, maxParts)
-	}
+func inspect(archive *zip.Reader, packedSize int64) (unpacked int64, err error) {
 	// Package zip fails on a part that is longer than it declares.
-	var size int64
-	isWorkbook := false
+	var held int64
 	for _, part := range archive.File {
-		size += int64(min(part.UncompressedSize64, maxUnpacked+1))
-		isWorkbook = isWorkbook || strings.HasSuffix(strings.ToLower(part.Name), "workbook.xml")
+		size := int64(min(part.UncompressedSize64, maxUnpacked+1))
+		if unpacked += size; !strings.HasPrefix(strings.ToLower(part.Name), "xl/worksheets/sheet") {
+			held += size
+		}
 	}
-	if err := table.CheckUnpacked(size, packedSize, maxUnpacked); err != nil {
-		return err
+	if err := table.CheckUnpacked(unpacked, packedSize, maxUnpacked); err != nil {
+		return 0, err
 	}
-	if !isWorkbook {
-		return fmt.Errorf("%w: a zip archive that is not an .xlsx workbook; unpack it, or save it as .xlsx or text", battery.ErrFormat)
+	if held > table.MaxHeld {
+		return 0, fmt.Errorf("%w: the workbook has more than the limit of %d MiB beside its sheets", battery.ErrFormat, table.MaxHeld>>20)
 	}
 	var shared sharedStrings
 	for _, part := range archive.File {
 		if err := inspectPart(part, &shared); err != nil {
-			return damaged(fmt.Errorf("%.60s: %w", part.Name, err))
+			return 0, damaged(fmt.Errorf("%.60s: %w", part.Name, err))
 		}
 	}
 	if shared.needed > shared.count {
-		return damaged("a shared string's index out of range")
+		return 0, damaged("a shared string's index out of range")
 	}
-	return nil
+	return unpacked, nil
 }
 
 // sharedStrings holds the table of strings against the cells that refer to it.

@@ -6,13 +6,12 @@
 // It is separate so that programs that read only text do not link a spreadsheet library.
 //
 // Cells are read as stored, not as shown, so no digits are lost to a number
-// format, and formulas give the values last saved. A workbook is held in memory,
-// and refused if it unpacks to more than 1 GiB, or to more than 250 times its size.
+// format, and formulas give the values last saved. A workbook is held in memory
+// or, if it unpacks to more than 128 MiB, in temporary files. It is refused if it
+// has more than 256 MiB, or unpacks to more than 1 GiB or 250 times its size.
 package xlsx
 
 import (
-	"archive/zip"
-	"bytes"
 	"cmp"
 	"fmt"
 	"io"
@@ -32,27 +31,39 @@ func init() { table.OpenWorkbook = open }
 // styledRows is how many rows of a sheet are also read as shown, to learn which columns hold times.
 const styledRows = 300
 
-func open(r io.Reader) (sheets []table.Sheet, err error) {
-	packed, err := io.ReadAll(io.LimitReader(r, maxPacked+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(packed) > maxPacked {
+func open(packed *io.SectionReader) (_ *table.File, err error) {
+	if packed.Size() > maxPacked {
 		return nil, fmt.Errorf("%w: the workbook is larger than the limit of %d MiB", battery.ErrFormat, maxPacked>>20)
 	}
-	archive, err := zip.NewReader(bytes.NewReader(packed), int64(len(packed)))
+	archive, err := table.ListZip(packed)
 	if err != nil {
-		return nil, damaged(err)
-	}
-	if err := inspect(archive, int64(len(packed))); err != nil {
 		return nil, err
 	}
+	unpacked, err := inspect(archive, packed.Size())
+	if err != nil {
+		return nil, err
+	}
+	options := excelize.Options{UnzipSizeLimit: maxUnpacked, UnzipXMLSizeLimit: maxUnpacked}
+	if unpacked > maxInMemory {
+		options.UnzipXMLSizeLimit = maxInMemory / maxSheets // larger sheets go to temporary files
+	}
 	defer contain(&err)
-	// With these limits excelize writes no temporary files, so there is nothing to close.
-	book, err := excelize.OpenReader(bytes.NewReader(packed), excelize.Options{UnzipSizeLimit: maxUnpacked, UnzipXMLSizeLimit: maxUnpacked})
+	book, err := excelize.OpenReader(packed, options)
+	if book != nil {
+		defer func() {
+			if err != nil {
+				_ = book.Close()
+			}
+		}()
+	}
 	if err != nil {
 		return nil, damaged(err)
 	}
+	return listSheets(book)
+}
+
+func listSheets(book *excelize.File) (_ *table.File, err error) {
+	defer contain(&err)
 	properties, err := book.GetWorkbookProps()
 	if err != nil {
 		return nil, damaged(err)
@@ -65,10 +76,24 @@ func open(r io.Reader) (sheets []table.Sheet, err error) {
 	if len(names) == 0 || len(names) > maxSheets {
 		return nil, fmt.Errorf("%w: the workbook has %d sheets, and the limit is from 1 to %d", battery.ErrFormat, len(names), maxSheets)
 	}
+	var opened []*sheet
+	file := &table.File{Close: func() {
+		for _, s := range opened {
+			_, _ = s.stored.Close(), s.shown.Close()
+		}
+		_ = book.Close()
+	}}
 	for _, name := range names {
-		sheets = append(sheets, table.Sheet{Name: name, Open: func() (table.Source, error) { return openSheet(book, name, epoch) }})
+		file.Sheets = append(file.Sheets, table.Sheet{Name: name, Open: func() (table.Source, error) {
+			s, err := openSheet(book, name, epoch)
+			if err != nil {
+				return nil, err
+			}
+			opened = append(opened, s)
+			return table.Replay(s), nil
+		}})
 	}
-	return sheets, nil
+	return file, nil
 }
 
 func damaged(cause any) error {
@@ -92,14 +117,14 @@ type sheet struct {
 	row           table.Row
 }
 
-func openSheet(book *excelize.File, name string, epoch time.Time) (_ table.Source, err error) {
+func openSheet(book *excelize.File, name string, epoch time.Time) (_ *sheet, err error) {
 	defer contain(&err)
 	stored, storedErr := book.Rows(name)
 	shown, shownErr := book.Rows(name)
 	if err := cmp.Or(storedErr, shownErr); err != nil {
 		return nil, damaged(err)
 	}
-	return table.Replay(&sheet{name: name, stored: stored, shown: shown, epoch: epoch}), nil
+	return &sheet{name: name, stored: stored, shown: shown, epoch: epoch}, nil
 }
 
 func (s *sheet) Next() (_ *table.Row, err error) {

@@ -168,7 +168,7 @@ func TestDamageIsRefused(t *testing.T) {
 	}
 	for want, damaged := range map[string][]byte{
 		"not a valid zip":         file[:len(file)/2],
-		"not an .xlsx workbook":   rezip(t, nil, zip.Deflate, "log.csv", "t,I,U"),
+		"a binary workbook":       rezip(t, nil, zip.Deflate, "xl/workbook.bin", "\x83\x01"),
 		"unexpected EOF":          rezip(t, parts, zip.Deflate, firstSheet, parts[firstSheet][:len(parts[firstSheet])*3/4]),
 		"checksum":                bytes.Replace(rezip(t, parts, zip.Store, "x", ""), []byte("3.6875"), []byte("3.6975"), 1),
 		"follows row":             edit(firstSheet, `<row r="18"`, `<row r="2000000000"`),

@@ -4,6 +4,7 @@ package label
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 
@@ -34,6 +35,12 @@ type Label struct {
 	Traits Traits
 	Rank   int    // among columns of one role, the highest is most likely the cell's
 	Key    string // the words run together, in lower case and without the unit
+
+	// Owner is the numbers and unknown words, which tell one battery, cell or sensor from another.
+	Owner  string
+	Number int // the last number among the words, or 0
+
+	Coulombs float64 // in the unit of a column that counts charge; else 0
 }
 
 // Has reports whether l has any of the traits.
@@ -55,11 +62,9 @@ func Parse(name string) Label {
 		return Label{}
 	}
 	name, factor := cutFactor(strings.TrimPrefix(name, "% ")) // a comment sign
+	whole := name
 	name, unit, other := cutUnit(norm.NFKC.String(strings.ReplaceAll(name, "º", "°")))
-	var list []string
-	for _, token := range tokens(phrases.Replace(name)) {
-		list = append(list, words(token)...)
-	}
+	list := allWords(phrases.Replace(name))
 	l := Label{Unit: unit}
 	for _, word := range list {
 		l.Traits |= vocabulary[word]
@@ -71,7 +76,7 @@ func Parse(name string) Label {
 	}
 	l.Key = strings.Join(list, "")
 	if other {
-		return Label{Key: l.Key}
+		return Label{Key: l.Key, Coulombs: chargeUnit(whole)}
 	}
 	if slices.Contains(timeKeys, l.Key) {
 		l.Role, l.Traits = Time, Doubtful
@@ -81,6 +86,12 @@ func Parse(name string) Label {
 	}
 	if l.Role == None && l.Unit.Known() {
 		l.roleFromUnit(list)
+	}
+	if l.Role == None && !l.Unit.Known() && l.numbersCell(list) {
+		l.Role, l.Traits = Voltage, l.Traits|Doubtful
+	}
+	if strings.Count(whole, "|") == 2 { // the modulus of an alternating signal, as in |I|
+		l.Traits |= indirect
 	}
 	if l.Unit.Known() && l.Unit.Role != l.Role || l.excluded() {
 		l.Role = None
@@ -107,6 +118,9 @@ func cutUnit(name string) (rest string, unit Unit, other bool) {
 		}
 		rest = name[:open] + " " + after
 		if unit, ok := ParseUnit(inside); ok {
+			if divisor, divided := strings.CutPrefix(after, "/"); divided && isOtherUnit(divisor) { // as in Re(C)/nF
+				return rest, Unit{}, true
+			}
 			return rest, unit, false
 		}
 		switch pattern := strings.ToLower(inside); {
@@ -138,7 +152,7 @@ func (l *Label) namedRole(list []string, capitalT bool) Role {
 	switch {
 	case l.Has(temperatureWord):
 		return Temperature
-	case slices.Contains(list, "temps") && (l.Has(pack|cell) || unicode.IsDigit(rune(list[len(list)-1][0]))): // not the French
+	case slices.Contains(list, "temps") && (l.Has(pack|Cell) || isNumber(list[len(list)-1])): // not the French
 		return Temperature
 	case l.Has(voltageWord):
 		return Voltage
@@ -154,7 +168,7 @@ func (l *Label) namedRole(list []string, capitalT bool) Role {
 		if word == "e" && l.Unit.Role == Voltage {
 			role = Voltage
 		}
-		if role == None || word == "v" && i > 0 && !l.Has(pack|cell) {
+		if role == None || word == "v" && i > 0 && !l.Has(pack|Cell) {
 			continue
 		}
 		l.Traits |= Symbol
@@ -179,9 +193,9 @@ func (l *Label) takeUnitWord(list []string) []string {
 			continue
 		}
 		if l.Role != None {
-			ok = unit.Role == l.Role && (len(list) > 1 || word != "v") // a V alone is a symbol
+			ok = unit.Role == l.Role && (word != "v" || i > 0 || l.Has(voltageWord)) // a V that leads, as in "Vbat", is a symbol
 		} else if len(word) <= 2 && unit.Role != Current && unit.Role != Voltage || word == "a" || word == "min" {
-			ok = i == len(list)-1 && (l.Has(pack|cell|surface|Ambient|Total|Step) || word == "a" && i == 0) && (word != "min" || l.Has(Total|Step))
+			ok = i == len(list)-1 && (l.Has(pack|Cell|Surface|Ambient|Total|Step) || word == "a" && i == 0) && (word != "min" || l.Has(Total|Step))
 		}
 		if !ok {
 			continue
@@ -211,15 +225,42 @@ func (l *Label) takeUnitWord(list []string) []string {
 // roleFromUnit gives a role to a name that has only a unit to go by.
 func (l *Label) roleFromUnit(list []string) {
 	l.Role = l.Unit.Role
-	if len(list) > 0 && !l.Has(pack|cell|surface|Ambient|Total|Step) {
+	if len(list) > 0 && !l.Has(pack|Cell|Surface|Ambient|Total|Step) {
 		l.Traits |= Doubtful
 	}
 	isProduct := slices.ContainsFunc(list, func(word string) bool { // as in amp-hours
 		return l.Role == Current && units[word].Role == Time || l.Role == Time && (units[word].Role == Current || word == "watt")
 	})
-	if isProduct || l.Role == Temperature && l.Has(Charge|Discharge|Step|Total) { // coulombs
+	isCharge := l.Has(Charge|Discharge|Step|Total) || slices.Contains(list, "q")
+	if isProduct || l.Role == Temperature && isCharge { // in coulombs
 		l.Role = None
 	}
+}
+
+// numbersCell reports a name such as "Cell 7", which is taken for that cell's voltage.
+func (l *Label) numbersCell(list []string) bool {
+	return l.Traits&^(pack|filler) == Cell && isNumber(list[len(list)-1]) &&
+		!slices.ContainsFunc(list, func(word string) bool { return vocabulary[word] == 0 && !isNumber(word) })
+}
+
+func isNumber(word string) bool { return unicode.IsDigit(rune(word[0])) }
+
+// Mentions reports whether a column's name has the words of owner in a row.
+// A number alone must be the first in the name.
+func Mentions(name, owner string) bool {
+	have, want := allWords(name), allWords(owner)
+	if len(want) == 1 && isNumber(want[0]) {
+		i := slices.IndexFunc(have, isNumber)
+		return i >= 0 && have[i] == want[0]
+	}
+	return len(want) > 0 && strings.Contains(" "+strings.Join(have, " ")+" ", " "+strings.Join(want, " ")+" ")
+}
+
+func allWords(name string) (list []string) {
+	for _, token := range tokens(name) {
+		list = append(list, words(token)...)
+	}
+	return list
 }
 
 // excluded reports words that rule the role out.
@@ -228,11 +269,12 @@ func (l *Label) excluded() bool {
 	case Time:
 		return l.Has(foreign | extreme | Charge | Discharge)
 	case Current:
-		return l.Has(foreign|extreme|Step) || l.Has(device) && !strings.Contains(l.Key, "shunt") && !l.Has(Wall)
+		return l.Has(foreign|extreme|Step) || l.Has(device) && !l.Has(shunt|Wall)
 	case Voltage:
-		return l.Has(foreign|extreme|Step) || l.Has(device) && !l.Has(Wall) && (!l.Has(pack) || !strings.Contains(l.Key, "shunt") || strings.Contains(l.Key, "shuntvolt"))
+		return l.Has(foreign|extreme|Step) || l.Has(device) && !l.Has(Wall) ||
+			l.Has(shunt) && (!l.Has(pack) || strings.Contains(l.Key, "shuntvolt"))
 	case Temperature:
-		return l.Has(foreign | device)
+		return l.Has(foreign | device | shunt)
 	}
 	return l.Has(foreign)
 }
@@ -241,32 +283,38 @@ func (l *Label) rank(list []string) {
 	if l.Has(Doubtful) {
 		l.Rank -= 40
 	}
+	var owner []string
 	for _, word := range list {
 		switch {
 		case word == "ece" && l.Key == "eweece": // the whole cell, of three electrodes
 			l.Rank += 4
 		case word == "ece":
 			l.Role = None
-		case unicode.IsDigit(rune(word[0])):
+		case isNumber(word):
 			l.Rank -= 4
+			l.Number, _ = strconv.Atoi(word[:min(len(word), 9)])
+			owner = append(owner, word)
 		case vocabulary[word] == 0 && len(word) > 1 && word != "milli" && word != "micro":
 			l.Rank -= 15
 			l.Traits |= Doubtful
+			owner = append(owner, word)
+		case vocabulary[word] == 0 && symbolRole(word) == None && len(word) == 1 && len(list) > 1:
+			owner = append(owner, word)
 		}
 	}
-	if l.Unit.Known() {
+	if l.Owner = strings.Join(owner, " "); l.Unit.Known() {
 		l.Rank++
 	}
 	type weight struct {
 		traits Traits
 		points int
 	}
-	weights := []weight{{Symbol, -5}, {pack, -1}, {cell, -2}, {indirect, -20}, {Auxiliary | device, -30}, {Charge | Discharge, -25}}
+	weights := []weight{{Symbol, -5}, {pack, -1}, {Cell, -2}, {shunt, -2}, {indirect, -20}, {Auxiliary | device, -30}, {Charge | Discharge, -25}}
 	switch l.Role {
 	case Time:
 		weights = []weight{{Symbol, -5}, {Total, 20}, {Step, -50}, {indirect, -20}}
 	case Temperature:
-		weights = []weight{{Symbol, -2}, {surface, 16}, {pack | cell, 8}, {extreme, -12}, {indirect, -6}, {Auxiliary, -3}, {Ambient, -45}}
+		weights = []weight{{Symbol, -2}, {Surface, 16}, {pack | Cell, 8}, {extreme, -12}, {indirect, -6}, {Auxiliary, -3}, {Ambient, -45}}
 	}
 	for _, w := range weights {
 		if l.Has(w.traits) {

@@ -1,6 +1,7 @@
 package label
 
 import (
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -25,6 +26,7 @@ var (
 	Milliampere = Unit{Current, "mA", 1, 1e3, 0}
 	Microampere = Unit{Current, "µA", 1, 1e6, 0}
 	Volt        = Unit{Voltage, "V", 1, 1, 0}
+	Centivolt   = Unit{Voltage, "10 mV", 10, 1e3, 0}
 	Millivolt   = Unit{Voltage, "mV", 1, 1e3, 0}
 	Microvolt   = Unit{Voltage, "µV", 1, 1e6, 0}
 	Celsius     = Unit{Temperature, "°C", 1, 1, 273.15}
@@ -34,6 +36,13 @@ var (
 // TimeUnits lists the units of time.
 func TimeUnits() []Unit {
 	return []Unit{Second, Minute, units["h"], Day, units["ms"], units["us"], units["ns"]}
+}
+
+// CurrentUnits lists the units that loggers count current in.
+func CurrentUnits() []Unit {
+	tenth, _ := ParseUnit("0.1A")
+	hundredth, _ := ParseUnit("10mA")
+	return []Unit{Ampere, tenth, hundredth, Milliampere, Microampere}
 }
 
 // Known reports whether u is a unit.
@@ -142,10 +151,25 @@ func isOtherUnit(text string) bool {
 	for _, prefix := range [...]string{"", "m", "k", "u", "μ"} {
 		if rest, ok := strings.CutPrefix(text, prefix); ok {
 			switch rest {
-			case "ah", "ahr", "wh", "whr", "w", "ohm", "ohms", "ω", "hz", "pa", "%", "pct", "percent", "cm2", "acm2", "am2", "ag1", "crate":
+			case "ah", "ahr", "wh", "whr", "w", "ohm", "ohms", "ω", "hz", "nf", "pa", "%", "pct", "percent", "cm2", "acm2", "am2", "ag1", "crate":
 				return true
 			}
 		}
 	}
 	return false
+}
+
+var chargeName = regexp.MustCompile(`(?:^|[^a-zµμ])([muµμ]?)a[.·]?hr?[)\]]?$`)
+
+// chargeUnit returns the coulombs in the unit that a name ends with, or 0 if that is not one of charge.
+func chargeUnit(name string) float64 {
+	switch m := chargeName.FindStringSubmatch(strings.ToLower(name)); {
+	case m == nil:
+		return 0
+	case m[1] == "":
+		return 3600
+	case m[1] == "m":
+		return 3.6
+	}
+	return 3.6e-3
 }

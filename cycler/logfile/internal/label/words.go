@@ -21,6 +21,8 @@ const (
 	Discharge                    // in the other
 	Ambient                      // around the cell
 	Auxiliary                    // a spare input
+	Cell                         // of one cell
+	Surface                      // on the cell
 	Symbol                       // named by a letter
 	Doubtful                     // named by its unit alone, or with words that are not known
 
@@ -30,11 +32,10 @@ const (
 	temperatureWord
 	modeWord
 	pack     // the battery as a whole
-	cell     // or one cell
-	surface  // on the cell
 	extreme  // the least or greatest of several
 	indirect // averaged, or measured elsewhere in the circuit
 	device   // of the instrument
+	shunt    // which carries the battery's current, and has a voltage and temperature of its own
 	foreign  // a set point, a limit or another quantity
 	filler
 )
@@ -54,30 +55,31 @@ var vocabulary = func() map[string]Traits {
 		{Wall | device, "system sys pc host 系统"},
 		{currentWord, "current curr cur amperage strom stromstarke courant intensite corriente intensidad corrente stroom prad akım akim proud virta ток 电流 電流 전류"},
 		{voltageWord, "voltage voltages vol vlt potential spannung tension tensione tensao voltaje spanning spenning gerilim napiecie napeti jannite напряжение 电压 電壓 電圧 전압"},
-		{voltageWord | cell, "ecell"},
+		{voltageWord | Cell, "ecell"},
 		{voltageWord | Symbol, "ewe vf vt vb ub"},
 		{currentWord | Symbol, "im ib"},
 		{temperatureWord | Symbol, "tb"},
 		{temperatureWord, "temperature temperatures temp tempr tmp temperatur temperatura temperatuur teplota lampotila sıcaklık thermocouple thermistor ntc температура 温度 溫度 온도"},
-		{modeWord, "state status mode md command action direction type name instruction operation zustand modus etat estado stato режим 状态 狀態 状態 モード 모드 类型 模式 名称 상태"},
+		{modeWord, "state status mode md condition command action direction type name instruction operation zustand modus etat estado stato режим 状态 狀態 状態 モード 모드 类型 模式 名称 상태"},
 		{Total, "total test cumulative cum run running prog progr program programm experiment gesamt ecoule 总 總 累计 测试 測試 経過 試験"},
 		{Step, "step cycle cyc segment relative rel schritt zyklus etape paso 工步 循环 相对 ステップ"},
 		{Charge, "charge charging chg lade 充电 充電"},
 		{Discharge, "discharge discharging dchg dsg dischg entlade 放电 放電"},
 		{pack, "battery batt bat pack terminal stack string module main sum bms hv batterie akku bateria batteria accu батареи 电池 電池 배터리"},
-		{cell, "cell zell zelle zellen cellule celda cella 电芯 单体 セル"},
-		{surface, "surface surf skin case can body oberflache oberflachen 表面"},
+		{Cell, "cell cells zell zelle zellen cellule celda cella 电芯 单体 セル"},
+		{Surface, "surface surf skin case can body oberflache oberflachen 表面"},
 		{Ambient, "ambient amb chamber env environment environmental ev room air oven outside outdoor oat umgebung umgebungs kammer ambiante ambiente 环境 環境 周囲"},
 		{Auxiliary, "aux auxiliary 辅助 通道"},
 		{extreme, "max min maximum minimum highest lowest high low peak 最高 最低 最大 最小"},
 		{indirect, "avg ave average mean load charger output input out bus filtered raw estimated model 平均"},
-		{device, "circuit cpu mcu pcb board mos mosfet fet ic chip heatsink station controller inverter motor coolant shunt supply"},
+		{device, "circuit cpu mcu pcb board mos mosfet fet ic chip heatsink station controller inverter motor coolant supply"},
+		{shunt, "shunt"},
 		{foreign, "set setpoint setting target demand request requested limit lim cutoff threshold nominal rated control ctrl range soll " +
 			"start starting end ending oneset onset initial final delta diff difference interval period remaining left offset error std rate " +
 			"dv di dt dq open ocv oc ocp ref reference anode cathode negative positive electrode overpotential phase pv solar panel grid ac " +
-			"capacity cap energy power resistance density soc count counter index zone gain alarm flag " +
+			"capacity cap energy power resistance density soc count counter index zone gain alarm flag ampl amplitude " +
 			"设定 起始 开始 结束 截止 终止 容量 能量 功率 差"},
-		{filler, "measured meas actual act ist value values data log logged in of the and de du la del der sensor probe channel ch dc net function " +
+		{filler, "measured meas actual act ist value values data log logged in of the and de du la del der sensor monitor probe channel ch dc net function " +
 			"x averaged volume iso sample record now inst instant work we"},
 	} {
 		for _, word := range strings.Fields(entry.words) {

@@ -3,80 +3,77 @@ package table
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"io"
 	"regexp"
+
+	"github.com/battery/battery/cycler/logfile/internal/cells"
+	"github.com/battery/battery/internal/fault"
 )
+
+const maxColumnar = 32 << 20 // bytes
 
 // columnarStart matches a document whose first value is an array of scalars, or an object keyed by row.
 var columnarStart = regexp.MustCompile(`^\s*\{\s*"[^"]*"\s*:\s*(\[\s*[-\d"]|\{\s*"0"\s*:)`)
 
-// columnar is a [Stream] of one JSON object with a list of values for each
-// column, as PyBaMM and pandas write. Its first row holds the keys.
-type columnar struct {
-	columns [][][]byte // each under its name
-	row     Row
+// readColumnar reads one JSON object with a list of values for each column, as
+// PyBaMM and pandas write. If r holds something else, it returns a reader that starts again.
+func readColumnar(r io.Reader) (document Source, again io.Reader, err error) {
+	var seen bytes.Buffer
+	limited := &io.LimitedReader{R: r, N: maxColumnar + 1}
+	decoder := json.NewDecoder(io.TeeReader(limited, &seen))
+	decoder.UseNumber()
+	switch columns := readLists(decoder); {
+	case limited.N == 0:
+		return nil, nil, fmt.Errorf("%w: JSON by column is larger than the limit of %d MiB; save the log as CSV or JSON lines", fault.ErrFormat, maxColumnar>>20)
+	case columns != nil:
+		return columns, nil, nil
+	}
+	return nil, io.MultiReader(&seen, r), nil
 }
 
-// readColumnar reads r whole if it is such a document, of at most maxKept bytes.
-// If it is not, it returns nil and a reader that starts again.
-func readColumnar(r io.Reader) (*columnar, io.Reader) {
-	var seen bytes.Buffer
-	decoder := json.NewDecoder(io.TeeReader(io.LimitReader(r, maxKept), &seen))
-	decoder.UseNumber()
-	c := &columnar{}
+// readLists returns nil unless the input is one object whose lists are of one length.
+func readLists(decoder *json.Decoder) *grid {
+	g := &grid{}
 	_, err := decoder.Token()
-	for ok := err == nil; ok && decoder.More(); {
-		column := readList(decoder)
-		c.columns = append(c.columns, column)
-		if ok = len(column) > 2 && len(column) == len(c.columns[0]) && len(c.columns) <= MaxColumns; !ok {
-			return nil, io.MultiReader(&seen, r)
+	for err == nil && decoder.More() {
+		name, list := readList(decoder)
+		if list == nil || list.Len() < 2 || g.rows > 0 && list.Len() != g.rows || len(g.columns) == MaxColumns {
+			return nil
 		}
+		g.names, g.columns, g.rows = append(g.names, name), append(g.columns, list), list.Len()
 	}
 	if _, err := decoder.Token(); err != nil || decoder.More() {
-		return nil, io.MultiReader(&seen, r)
-	}
-	return c, nil
-}
-
-// readList returns a key and then the scalars under it, or nil if it has anything else.
-func readList(decoder *json.Decoder) [][]byte {
-	key, _ := decoder.Token()
-	name, _ := key.(string)
-	opener, _ := decoder.Token()
-	if opener != json.Delim('[') && opener != json.Delim('{') {
 		return nil
 	}
-	list := [][]byte{[]byte(name)}
+	return g
+}
+
+// readList returns a key and the scalars under it, or nil if it has anything else.
+func readList(decoder *json.Decoder) (name string, list *cells.Texts) {
+	key, _ := decoder.Token()
+	name, _ = key.(string)
+	opener, _ := decoder.Token()
+	if opener != json.Delim('[') && opener != json.Delim('{') {
+		return "", nil
+	}
+	list = &cells.Texts{}
 	for decoder.More() {
 		token, err := decoder.Token()
 		if opener == json.Delim('{') {
 			token, err = decoder.Token()
 		}
 		if _, nested := token.(json.Delim); nested || err != nil {
-			return nil
+			return "", nil
 		}
 		text, _ := token.(string)
 		if number, ok := token.(json.Number); ok {
 			text = string(number)
 		}
-		list = append(list, Trim([]byte(text)))
+		list.Add([]byte(text))
 	}
 	if _, err := decoder.Token(); err != nil {
-		return nil
+		return "", nil
 	}
-	return list
-}
-
-// Next numbers the rows as if they were lines below a header.
-func (c *columnar) Next() (*Row, error) {
-	for len(c.columns) > 0 && c.row.Line < len(c.columns[0]) {
-		c.row.Cells = c.row.Cells[:0]
-		for _, column := range c.columns {
-			c.row.Cells = append(c.row.Cells, column[c.row.Line])
-		}
-		if c.row.Line++; c.row.Width() > 0 {
-			return &c.row, nil
-		}
-	}
-	return nil, io.EOF
+	return name, list
 }

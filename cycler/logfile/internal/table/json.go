@@ -27,15 +27,15 @@ func (t *Text) holdsJSON() bool {
 }
 
 // asJSON returns the rows of a text that holds JSON.
-func (t *Text) asJSON(preview int) Stream {
+func (t *Text) asJSON(preview int) (Source, error) {
 	r := t.rest()
 	if columnarStart.Match(t.buf) {
-		var document *columnar
-		if document, r = readColumnar(r); document != nil {
-			return document
+		document, again, err := readColumnar(r)
+		if r = again; r == nil {
+			return document, err
 		}
 	}
-	return newObjects(r, preview)
+	return Replay(newObjects(r, preview)), nil
 }
 
 // objects is a [Stream] of JSON objects, one a line or in one array. Its first

@@ -3,8 +3,6 @@ package table
 import (
 	"bufio"
 	"bytes"
-	"compress/bzip2"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -14,53 +12,104 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
+	"github.com/battery/battery/cycler/logfile/internal/matlab"
 	"github.com/battery/battery/internal/fault"
 )
 
-// The limits on compressed input. Real logs shrink by a factor of 3 to 50.
-const (
-	MaxUnpacked  = 8 << 30  // bytes
-	MaxRatio     = 250      // of unpacked to packed size,
-	FreeUnpacked = 16 << 20 // beyond this many bytes
-)
+// File is what an input holds: tables or, if it is an archive, other files.
+type File struct {
+	Sheets  []Sheet
+	Members []Member
+	Unread  string // says what else it holds that might have been the log
+
+	Close func() // frees what the sheets need; may be nil
+}
 
 // Sheet is one table of a file. Text has one, with no name.
 type Sheet struct {
-	Name string
-	Open func() (Source, error)
+	Name   string
+	Prefix string // of the columns' full names
+	Open   func() (Source, error)
 }
 
-// OpenWorkbook reads the sheets of a workbook. Package xlsx sets it when it is imported.
-var OpenWorkbook func(io.Reader) ([]Sheet, error)
+// The packages xlsx and parquet set these when they are imported.
+var (
+	OpenWorkbook func(*io.SectionReader) (*File, error)
+	OpenParquet  func(*io.SectionReader) (*File, error)
+	WriteParquet func(w io.Writer, names []string) Sink
+)
+
+// Sink takes rows of numbers, in which NaN is a blank.
+type Sink interface {
+	Write(row []float64) error
+	Close() error
+}
 
 // Open finds out what r holds from its first bytes, and returns its tables.
 // JSON takes its columns from the keys of the first preview objects.
-func Open(r io.Reader, preview int) ([]Sheet, error) {
-	in, err := unpack(bufio.NewReader(r))
+func Open(r io.Reader, preview int) (*File, error) {
+	whole, plain := inPlace(r), bufio.NewReader(r)
+	in, err := unpack(plain)
 	if err != nil {
 		return nil, err
 	}
+	if in != plain {
+		whole = nil
+	}
 	head, err := in.Peek(16)
-	switch {
+	switch start := string(head); {
 	case err != nil && !errors.Is(err, io.EOF):
 		return nil, err
-	case len(head) == 0:
+	case start == "":
 		return nil, fmt.Errorf("%w: the file is empty", fault.ErrFormat)
-	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
-		if OpenWorkbook == nil {
-			return nil, fmt.Errorf("%w: a workbook or zip archive; to read workbooks, import cycler/logfile/xlsx", fault.ErrFormat)
+	case strings.HasPrefix(start, "PK\x03\x04"), strings.HasPrefix(start, "PK\x05\x06"):
+		if whole, err = hold(whole, in, "zip archive or workbook"); err != nil {
+			return nil, err
 		}
-		return OpenWorkbook(in)
+		return openZip(whole, preview)
+	case strings.HasPrefix(start, "PAR1"):
+		if OpenParquet == nil {
+			return nil, fmt.Errorf("%w: a Parquet file; to read those, import cycler/logfile/parquet", fault.ErrFormat)
+		}
+		if whole, err = hold(whole, in, "Parquet file"); err != nil {
+			return nil, err
+		}
+		return OpenParquet(whole)
+	case strings.HasPrefix(start, "MATLAB 5"):
+		return openMATLAB(in)
 	}
 	if kind := binaryKind(string(head)); kind != "" {
-		return nil, fmt.Errorf("%w: %s is not supported; export the log as text or .xlsx", fault.ErrFormat, kind)
+		return nil, unsupported(kind)
 	}
 	text := newText(toUTF8(in, head))
 	var source Source = text
 	if text.holdsJSON() {
-		source = Replay(text.asJSON(preview))
+		if source, err = text.asJSON(preview); err != nil {
+			return nil, err
+		}
 	}
-	return []Sheet{{Open: func() (Source, error) { return source, nil }}}, nil
+	return &File{Sheets: []Sheet{{Open: func() (Source, error) { return source, nil }}}}, nil
+}
+
+func openMATLAB(in io.Reader) (*File, error) {
+	packed := &counter{r: in}
+	found, err := matlab.Read(packed, func(unpacked, limit int64) error { return CheckUnpacked(unpacked, packed.n, limit) })
+	if err != nil {
+		return nil, err
+	}
+	file := &File{Unread: found.Unread}
+	for _, t := range found.Tables {
+		sheet := Sheet{Name: t.Name, Prefix: t.Prefix, Open: func() (Source, error) { return &grid{names: t.Names, columns: t.Columns, rows: t.Rows}, nil }}
+		file.Sheets = append(file.Sheets, sheet)
+	}
+	return file, nil
+}
+
+// ErrUnsupported marks the failure of a file in a format that is not read.
+var ErrUnsupported = errors.New("is not supported")
+
+func unsupported(kind string) error {
+	return fmt.Errorf("%w: %s %w; export the log as text or .xlsx", fault.ErrFormat, kind, ErrUnsupported)
 }
 
 func binaryKind(head string) string {
@@ -70,15 +119,19 @@ func binaryKind(head string) string {
 		{"\x28\xb5\x2f\xfd", "Zstandard compression"},
 		{"\xfd7zXZ", "xz compression"},
 		{"7z\xbc\xaf", "a 7-Zip archive"},
-		{"PAR1", "Parquet"},
+		{"Rar!\x1a", "a RAR archive"},
 		{"ARROW1", "Arrow"},
 		{"\x89HDF", "HDF5"},
-		{"MATLAB 5", "a MATLAB file"},
-		{"MATLAB 7", "a MATLAB file"},
+		{"MATLAB 7", "a MATLAB 7.3 file, which is HDF5 unlike one saved with -v7,"},
+		{"\x93NUMPY", "NumPy's binary format (.npy)"},
 		{"SQLite format", "an SQLite database"},
 		{"BIO-LOGIC MOD", "BioLogic's binary format (.mpr)"},
 		{"NEWARE20", "Neware's binary format (.nda)"},
 		{"\x00\x01\x00\x00Standard", "an Access database, such as Arbin's .res,"},
+		{"TDSm", "LabVIEW's binary format (.tdms)"},
+		{"MDF     ", "ASAM's binary format (.mf4)"},
+		{"ULog\x01", "PX4's binary log (.ulg)"},
+		{"\xa3\x95\x80", "ArduPilot's binary log (.bin)"},
 		{"%PDF", "PDF"},
 	} {
 		if strings.HasPrefix(head, kind.magic) {
@@ -86,6 +139,18 @@ func binaryKind(head string) string {
 		}
 	}
 	return ""
+}
+
+// Binary reports whether the text starts with more control characters than any export has.
+func (t *Text) Binary() bool {
+	const sample, share = 4096, 16
+	head, controls := t.buf[:min(len(t.buf), sample)], 0
+	for _, c := range head {
+		if c < ' ' && !bytes.ContainsRune([]byte("\t\n\r\f\x1b"), rune(c)) {
+			controls++
+		}
+	}
+	return share*controls > len(head)
 }
 
 // toUTF8 drops a byte-order mark and decodes UTF-16 and UTF-32. Legacy code
@@ -112,76 +177,4 @@ func toUTF8(in *bufio.Reader, head []byte) io.Reader {
 		return in
 	}
 	return wide.NewDecoder().Reader(in)
-}
-
-func unpack(in *bufio.Reader) (*bufio.Reader, error) {
-	head, err := in.Peek(10)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, err
-	}
-	u := &unpacker{packed: counter{r: in}}
-	switch {
-	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
-		if u.r, err = gzip.NewReader(&u.packed); err != nil {
-			return nil, u.explain(err)
-		}
-	case bytes.HasPrefix(head, []byte("BZh")) && bytes.HasSuffix(head, []byte("1AY&SY")):
-		u.r = bzip2.NewReader(&u.packed)
-	default:
-		return in, nil
-	}
-	return bufio.NewReader(u), nil
-}
-
-// counter counts the bytes read, and remembers a failure to read them.
-type counter struct {
-	r   io.Reader
-	n   int64
-	err error
-}
-
-func (c *counter) Read(p []byte) (int, error) {
-	n, err := c.r.Read(p)
-	c.n += int64(n)
-	if err != nil && !errors.Is(err, io.EOF) {
-		c.err = err
-	}
-	return n, err
-}
-
-// unpacker holds a decompressor to the limits.
-type unpacker struct {
-	r      io.Reader
-	packed counter
-	n      int64
-}
-
-func (u *unpacker) Read(p []byte) (int, error) {
-	n, err := u.r.Read(p)
-	u.n += int64(n)
-	if tooBig := CheckUnpacked(u.n, u.packed.n, MaxUnpacked); tooBig != nil {
-		return 0, tooBig
-	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		err = u.explain(err)
-	}
-	return n, err
-}
-
-func (u *unpacker) explain(err error) error {
-	if u.packed.err != nil {
-		return u.packed.err
-	}
-	return fmt.Errorf("%w: the compressed data are damaged or cut short: %w", fault.ErrFormat, err)
-}
-
-// CheckUnpacked refuses an unpacked size past limit, or out of proportion to the packed size.
-func CheckUnpacked(unpacked, packed, limit int64) error {
-	switch {
-	case unpacked > limit:
-		return fmt.Errorf("%w: unpacks to more than the limit of %d MiB", fault.ErrFormat, limit>>20)
-	case unpacked > FreeUnpacked+MaxRatio*packed:
-		return fmt.Errorf("%w: unpacks to more than the limit of %d times its size", fault.ErrFormat, MaxRatio)
-	}
-	return nil
 }

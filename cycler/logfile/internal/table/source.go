@@ -1,5 +1,5 @@
 // Package table turns the bytes of a log into rows of cells. It deals with
-// compression, encodings, separators, quoting and JSON, and knows nothing of
+// containers, compression, encodings, separators, quoting and JSON, and knows nothing of
 // what the cells mean.
 package table
 

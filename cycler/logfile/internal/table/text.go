@@ -135,6 +135,16 @@ func (t *Text) split(text []byte) (end, breaks int) {
 	if t.Separator.Aligned() {
 		return t.splitAligned(text), 0
 	}
+	end, breaks = t.splitCells(text, t.err != nil)
+	// A spreadsheet that has opened a file with the wrong separator saves each line as one quoted cell.
+	if cells := t.row.Cells; breaks == 0 && end > 0 && text[0] == '"' && t.row.Width() == 1 && bytes.IndexByte(cells[0], byte(t.Separator)) >= 0 {
+		t.splitCells(bytes.ReplaceAll(cells[0], []byte(`""`), []byte(`"`)), true)
+	}
+	return end, breaks
+}
+
+// splitCells is split for a separator of one byte. Complete means that no more text can come.
+func (t *Text) splitCells(text []byte, complete bool) (end, breaks int) {
 	separator, cells := byte(t.Separator), t.row.Cells[:0]
 	for start := 0; ; start = end + 1 {
 		end = cellEnd(text, start, separator)
@@ -142,7 +152,8 @@ func (t *Text) split(text []byte) (end, breaks int) {
 		if len(cell) > 0 && cell[0] == '"' {
 			open := start + bytes.IndexByte(text[start:end], '"')
 			length, undecided := quotedLength(text[open+1:], separator)
-			if undecided && t.err == nil {
+			if undecided && !complete {
+				t.row.Cells = cells[:0]
 				return len(text), 0
 			}
 			if length >= 0 {
