@@ -35,7 +35,7 @@ func run(ctx context.Context, p *cli.Program) error {
 	p.Flags.Float64Var(&config.MaxGap, "max-gap", 1000, "longest step over which charge is counted, in `seconds`")
 	seeds := p.Flags.Int("seeds", 20, "`number` of noisy logs in the simulated comparison")
 	out, plot, reader := p.Out(), p.Plot(), logs.NewReader(p)
-	files, err := p.Parse("[LOG]", "Estimates a cell's capacity, resistance and state of charge. Without a LOG it compares the filters in simulation.")
+	files, err := p.Parse("[LOG...]", "Estimates a cell's capacity, resistance and state of charge. Without a LOG it compares the filters in simulation.")
 	switch {
 	case err != nil:
 		return err
@@ -58,7 +58,7 @@ func run(ctx context.Context, p *cli.Program) error {
 	if len(files) == 0 {
 		result, err = compareFilters(ctx, p, cell, config, *seeds)
 	} else {
-		result, err = readLog(ctx, p, reader, files[0], cell, config)
+		result, err = readLog(ctx, p, reader, files, cell, config)
 	}
 	if err != nil {
 		return err
@@ -73,12 +73,13 @@ func run(ctx context.Context, p *cli.Program) error {
 	return result.figure().Save(plot)
 }
 
-func readLog(ctx context.Context, p *cli.Program, reader *logs.Reader, path string, cell *ecm.Cell, config multiscale.EstimatorConfig) (*track, error) {
+func readLog(ctx context.Context, p *cli.Program, reader *logs.Reader, files []string, cell *ecm.Cell, config multiscale.EstimatorConfig) (*track, error) {
 	estimator, err := multiscale.NewEstimator(cell, config)
 	if err != nil {
 		return nil, err
 	}
-	log, err := reader.Read(path)
+	path := logs.Name(files)
+	log, err := reader.Read(files...)
 	if err != nil {
 		return nil, err
 	}

@@ -5,14 +5,14 @@
 //
 // The columns of -out are time_s, from the first row; current_a, positive on
 // discharge; voltage_v and temperature_c, empty where not measured. It streams,
-// so a log may be of any length. See docs/logs.md.
+// so one log may be of any length. See docs/logs.md.
 package main
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"path/filepath"
-	"strings"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/cycler/logfile"
@@ -27,36 +27,31 @@ func run(ctx context.Context, p *cli.Program) error {
 	reader := logs.NewReader(p)
 	lookahead := p.Flags.Int("lookahead", 200_000, "`ROWS` to weigh before settling the sign and units")
 	out, plot := p.Out(), p.Plot()
-	bdfFile := p.Output("bdf", "write the log in the Battery Data Format to `FILE`, compressed if it ends in .gz")
-	files, err := p.Parse("LOG", "Reads a cycler's or monitor's log, sums it up and writes it in a plain form.")
+	bdfFile := p.Output("bdf", "write the log in the Battery Data Format to `FILE`, which ends in .bdf.csv, .bdf.gz or .bdf.parquet")
+	files, err := p.Parse("LOG...", "Reads a cycler's or monitor's log, or several files of one history, sums it up and writes it in a plain form.")
 	if err != nil {
 		return err
 	}
-	bdf, err := logfile.NewWriter(bdfFile, logfile.WriterConfig{Gzip: strings.EqualFold(filepath.Ext(bdfFile.Path()), ".gz")})
-	if err != nil {
+	bdf := bdfOutput{file: bdfFile}
+	if err := bdf.check(); err != nil {
 		return err
 	}
 
 	rows := out.CSV("time_s", "current_a", "voltage_v", "temperature_c")
 	sum := newSummary(plot.Wanted())
-	columns, err := reader.Stream(files[0], *lookahead, func(s battery.Sample) error {
+	columns, err := reader.Stream(files, *lookahead, func(s battery.Sample, sensor logfile.Sensor) error {
 		row := sum.add(s)
 		rows.Add(row[:]...)
-		if bdfFile.Wanted() {
-			if err := bdf.Write(s); err != nil {
-				return err
-			}
-		}
-		return ctx.Err()
+		return cmp.Or(bdf.write(s, sensor), ctx.Err())
 	})
 	if err != nil {
 		return err
 	}
-	if err := bdf.Close(); err != nil {
+	if err := bdf.close(); err != nil {
 		return err
 	}
 	sum.print(p, columns)
-	return sum.draw(filepath.Base(files[0])).Save(plot)
+	return sum.draw(filepath.Base(logs.Name(files))).Save(plot)
 }
 
 // The columns of a row, as in -out.
@@ -119,6 +114,8 @@ func (m *summary) print(p *cli.Program, columns logfile.Columns) {
 	for i, name := range [4]string{columns.Time, columns.Current, columns.Voltage, columns.Temperature} {
 		if math.IsNaN(m.least[i]) {
 			table.Add(quantities[i], "", "", "not measured")
+		} else if name == "" {
+			table.Addf("%s\t%.7g\t%.7g\tthe command line", quantities[i], m.least[i], m.most[i])
 		} else {
 			table.Addf("%s\t%.7g\t%.7g\t%q", quantities[i], m.least[i], m.most[i], name)
 		}

@@ -48,7 +48,7 @@ func run(ctx context.Context, p *cli.Program) error {
 	p.Flags.Float64Var(&j.to, "to", 0.8, "the `SOC` to charge the simulated cell to")
 	out, reader := p.Out(), logs.NewReader(p)
 	j.plot = p.Plot()
-	files, err := p.Parse("[LOG]", "Charges a simulated cell within a limit on its anode potential, or estimates that potential over a log.")
+	files, err := p.Parse("[LOG...]", "Charges a simulated cell within a limit on its anode potential, or estimates that potential over a log.")
 	switch {
 	case err != nil:
 		return err
@@ -85,7 +85,7 @@ func run(ctx context.Context, p *cli.Program) error {
 	if len(files) == 0 {
 		return j.compare(ctx)
 	}
-	log, err := reader.Read(files[0])
+	log, err := reader.Read(files...)
 	if err != nil {
 		return err
 	}

@@ -42,7 +42,7 @@ func run(ctx context.Context, p *cli.Program) error {
 	p.Flags.Float64Var(&config.EmptyVoltage, "cutoff", 0, "voltage under load at which the cell is empty, in `V`; by default from the OCV")
 	p.Flags.Float64Var(&config.MaxGap, "max-gap", 1000, "longest step within a discharge, in `SECONDS`")
 	reader, out, plot := logs.NewReader(p), p.Out(), p.Plot()
-	files, err := p.Parse("[LOG]", "Estimates capacity and resistance over a cell's life from its log, and forecasts them.")
+	files, err := p.Parse("[LOG...]", "Estimates capacity and resistance over a cell's life from its log, and forecasts them.")
 	if err != nil {
 		return err
 	}
@@ -60,7 +60,7 @@ func run(ctx context.Context, p *cli.Program) error {
 	var s subject
 	if len(files) == 0 {
 		s = simulate()
-	} else if s, err = load(p, reader, *ocv, files[0]); err != nil {
+	} else if s, err = load(p, reader, *ocv, files); err != nil {
 		return err
 	}
 	if *capacity > 0 {
@@ -100,17 +100,17 @@ func simulate() subject {
 	}
 }
 
-func load(p *cli.Program, reader *logs.Reader, ocvPath, logPath string) (s subject, err error) {
-	s.title = logPath
+func load(p *cli.Program, reader *logs.Reader, ocvPath string, files []string) (s subject, err error) {
+	s.title = logs.Name(files)
 	if s.cell, err = readOCV(reader, ocvPath); err != nil {
 		return s, fmt.Errorf("-ocv %w", err)
 	}
-	if s.log, err = reader.Read(logPath); err != nil {
+	if s.log, err = reader.Read(files...); err != nil {
 		return s, err
 	}
 	// A clock that starts decades before the log is a calendar, not the cell's age.
 	if origin := s.log[0].Time; math.Abs(origin) > 25*365*day {
-		p.Notef("%s: counted days from its first row, at %.0f s", logPath, origin)
+		p.Notef("%s: counted days from its first row, at %.0f s", s.title, origin)
 		for i := range s.log {
 			s.log[i].Time -= origin
 		}

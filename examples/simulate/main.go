@@ -37,16 +37,16 @@ func run(ctx context.Context, p *cli.Program) error {
 		return err
 	})
 	text := p.Flags.String("protocol", "", "steps as `TEXT`, such as \"Discharge at 1C until 2.5 V; Rest for 1 hour\" (default: one cycle)")
-	period := p.Flags.Float64("period", 1, "`seconds` between the rows of a protocol")
+	period := p.Flags.Float64("period", 1, "`seconds` between the rows of a protocol, or of a log that has no time")
 	out, plot, reader := p.Out(), p.Plot(), logs.NewReader(p)
-	files, err := p.Parse("[LOG]", "Simulates a physics-based cell under a protocol, or under the current of a log.")
+	files, err := p.Parse("[LOG...]", "Simulates a physics-based cell under a protocol, or under the current of a log.")
 	switch {
 	case err != nil:
 		return err
 	case p.Given("soc") && p.Given("stoichiometry"):
 		return cli.Usagef("give -soc or -stoichiometry, not both")
-	case len(files) > 0 && (p.Given("protocol") || p.Given("period")):
-		return cli.Usagef("a LOG sets the current and the rows, so it cannot go with -protocol or -period")
+	case len(files) > 0 && p.Given("protocol"):
+		return cli.Usagef("a LOG sets the current and the rows, so it cannot go with -protocol")
 	case !(*period > 0):
 		return cli.Usagef("-period is %g, want above 0", *period)
 	case !(*celsius >= -90 && *celsius <= 150):
@@ -63,7 +63,7 @@ func run(ctx context.Context, p *cli.Program) error {
 	var log []battery.Sample
 	switch {
 	case len(files) > 0:
-		if log, err = reader.Read(files[0]); err == nil {
+		if log, err = reader.Read(files...); err == nil {
 			protocol = replay(log, &config)
 		}
 	case p.Given("protocol"):

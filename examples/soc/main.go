@@ -32,7 +32,7 @@ func run(ctx context.Context, p *cli.Program) error {
 	p.Flags.Float64Var(&config.MaxGap, "max-gap", 1000, "longest step over which charge is counted, in `s`")
 	smooth := p.Flags.Bool("smooth", false, "estimate each SOC from the whole log, later samples included")
 	reader, out, plot := logs.NewReader(p), p.Out(), p.Plot()
-	files, err := p.Parse("[LOG]", "Estimates the state of charge through a log. With none, compares the filters on simulated flights.")
+	files, err := p.Parse("[LOG...]", "Estimates the state of charge through a log. With none, compares the filters on simulated flights.")
 	if err != nil {
 		return err
 	}
@@ -59,7 +59,7 @@ func run(ctx context.Context, p *cli.Program) error {
 	if len(files) == 0 {
 		shown, err = compare(ctx, p, t, config)
 	} else {
-		shown, err = follow(ctx, p, t, config, reader, files[0])
+		shown, err = follow(ctx, p, t, config, reader, files)
 	}
 	if err != nil {
 		return err
@@ -102,8 +102,9 @@ func (t tracker) track(ctx context.Context, samples []battery.Sample, config ecm
 }
 
 // follow estimates the SOC through the user's log, and reports on it.
-func follow(ctx context.Context, p *cli.Program, t tracker, config ecm.EstimatorConfig, reader *logs.Reader, path string) (result, error) {
-	samples, err := reader.Read(path)
+func follow(ctx context.Context, p *cli.Program, t tracker, config ecm.EstimatorConfig, reader *logs.Reader, files []string) (result, error) {
+	path := logs.Name(files)
+	samples, err := reader.Read(files...)
 	if err != nil {
 		return result{}, err
 	}
