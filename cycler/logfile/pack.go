@@ -66,7 +66,9 @@ func (l *layout) findCells(numbered, voltages, currents []*column, rows []*table
 	isCell := func(c *column) bool {
 		return slices.ContainsFunc(l.cells, func(cell *column) bool { return cell.index == c.index })
 	}
-	others := slices.DeleteFunc(slices.Clone(voltages), isCell)
+	others := slices.DeleteFunc(slices.Clone(voltages), func(c *column) bool {
+		return slices.ContainsFunc(numbered, func(n *column) bool { return n.index == c.index })
+	})
 	totals := slices.DeleteFunc(slices.Clone(others), func(c *column) bool { return !isTotal(c, total, rows) })
 	ownCurrents := slices.ContainsFunc(currents, func(c *column) bool { return c.Owner == l.cells[1].Owner })
 	likeCells := slices.Min(levels) >= minCellVolts && slices.Max(levels) < maxCellVolts && (len(levels) > 2 || l.cells[0].Has(label.Cell))

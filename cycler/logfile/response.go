@@ -188,7 +188,33 @@ func medianVoltage(points []point) float64 {
 // unsigned reports a current that keeps one sign while the cell both charges and discharges.
 func (r *response) unsigned() bool {
 	_, share := r.episodes.leader()
-	return share < 0.98 && r.oneSign()
+	if !r.oneSign() {
+		return false
+	}
+	const fewest, chance = 2, 0.1 // switchings that disagree with the others, and their share
+	switchings := r.countSwitchings()
+	return share < 0.98 || min(switchings.charges, switchings.discharges) >= max(fewest, chance*switchings.total())
+}
+
+// countSwitchings tallies the clean steps between a rest and a steady load. Each shows its load's direction by itself.
+func (r *response) countSwitchings() (t tally) {
+	const side = 3 // rows that must hold still before and after
+	p := r.points
+	for k := side; k+side <= len(p); k++ {
+		before, after := p[k-1], p[k]
+		di, dv := after.current-before.current, after.voltage-before.voltage
+		if math.Abs(di) < max(r.peak/10, 3*r.currentNoise) || min(math.Abs(before.current), math.Abs(after.current)) > math.Abs(di)/10 || after.time-before.time > r.gap {
+			continue
+		}
+		clean := math.Abs(dv) > 3*r.voltageNoise
+		for j := k - side + 1; j < k+side && clean; j++ {
+			clean = j == k || math.Abs(p[j].current-p[j-1].current) < math.Abs(di)/5 && math.Abs(p[j].voltage-p[j-1].voltage) < math.Abs(dv)/3
+		}
+		if clean && !r.interrupted(k-1) {
+			t.add(di, dv, 1)
+		}
+	}
+	return t
 }
 
 func (r *response) oneSign() bool {

@@ -114,3 +114,33 @@ func TestSignOnMeasuredExcerpts(t *testing.T) {
 		t.Error("want a tenth at most of wrong declarations to pass unremarked, and nine tenths of undeclared signs right, none wrong without a note")
 	}
 }
+
+// Magnitudes of excerpts that both charge and discharge should not pass for a signed current.
+func TestMagnitudesOfMeasuredExcerpts(t *testing.T) {
+	var refused, doubted, missed int
+	random := rand.New(rand.NewPCG(9, 10))
+	measuredLogs(t, func(_ string, log []battery.Sample) {
+		for range 10 {
+			part := excerpt(random, log)
+			var in, out float64
+			for k, s := range part {
+				in, out, part[k].Current = in+max(-s.Current, 0), out+max(s.Current, 0), math.Abs(s.Current)
+			}
+			if min(in, out) <= (in+out)/10 || in+out < 0.05*float64(len(part)) {
+				continue
+			}
+			switch got, err := logfile.ReadAll(table3(undeclared, 1, part), logfile.Config{}); {
+			case err != nil:
+				refused++
+			case doubtsOf(got) != "":
+				doubted++
+			default:
+				missed++
+			}
+		}
+	})
+	t.Logf("magnitudes: %d refused, %d read with a doubt, %d with none", refused, doubted, missed)
+	if missed > refused+doubted {
+		t.Error("want most to be refused or doubted")
+	}
+}
