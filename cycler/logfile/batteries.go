@@ -16,8 +16,13 @@ import (
 	"github.com/battery/battery/cycler/logfile/internal/table"
 )
 
-// identifier matches the key of a column that says which battery a row is about.
-var identifier = regexp.MustCompile(`^((cell|batt?(ery)?|pack|module|device|channel|chan|ch|bms|node|slot|vehicle)(id|idx|index|no|nr|num|number|name)?|inst(ance)?|serial(no|number)?|barcode|vin)$`)
+// The keys of a column that says which battery a row is about, and of one that may: "battery" can be its charge in per cent.
+var (
+	identifier     = regexp.MustCompile(`^(` + owners + `(id|idx|index|no|nr|num|number|name)|channel|inst(ance)?|serial(no|number)?|barcode|vin)$`)
+	weakIdentifier = regexp.MustCompile(`^(` + owners + `|id|name|unit|addr(ess)?)$`)
+)
+
+const owners = `(cell|batt?(ery)?|pack|module|device|channel|chan|ch|bms|node|slot|vehicle)`
 
 const mostBatteries = 12 // that a message lists
 
@@ -33,24 +38,39 @@ func (l *layout) chooseBattery(times []*column, rows []*table.Row, config *Confi
 		if name.Role != label.None || name.Unit.Known() {
 			continue
 		}
-		if (identifier.MatchString(name.Key) || l.separatesVoltages(c, times, rows, config)) &&
-			!slices.ContainsFunc(rows, func(row *table.Row) bool { return isMeasurement(row.Cell(i)) }) {
+		separates := l.separatesVoltages(c, times, rows, config)
+		if !separates && !identifier.MatchString(c.Key) && !weakIdentifier.MatchString(c.Key) ||
+			slices.ContainsFunc(rows, func(row *table.Row) bool { return isMeasurement(row.Cell(i)) }) {
+			continue
+		}
+		names, changes := c.distinct(rows)
+		often := 3*changes > len(rows)
+		switch {
+		case often && changes < len(names): // it numbers the rows
+			continue
+		case often && config.Battery == "" && (separates || identifier.MatchString(c.Key) || sharesTimes(times, rows) && 10*changes > 9*len(rows)):
+			return nil, severalBatteriesError(fmt.Sprintf("rows of several batteries take turns, as %s shows", quote(c.name)), names)
+		case changes > 0:
+			identifiers = slices.Insert(identifiers, 0, c)
+		default:
 			identifiers = append(identifiers, c)
 		}
 	}
 	if config.Battery != "" {
 		return l.findBattery(identifiers, rows, config)
 	}
-	for _, c := range identifiers {
-		names, changes := c.distinct(rows)
-		if changes >= len(names) && 3*changes > len(rows) {
-			return nil, severalBatteriesError(fmt.Sprintf("rows of several batteries take turns, as %s shows", quote(c.name)), names)
-		}
-		if numbersRows := 3*changes > len(rows); !numbersRows && (l.identity == nil || changes > 0) {
-			l.identity = c
-		}
+	if i := slices.IndexFunc(identifiers, func(c *column) bool { return identifier.MatchString(c.Key) }); len(identifiers) > 0 {
+		l.identity = identifiers[max(i, 0)]
 	}
 	return rows, ""
+}
+
+// sharesTimes reports that a third of the rows or more have the time of the row before, by every clock.
+func sharesTimes(times []*column, rows []*table.Row) bool {
+	return len(times) > 0 && !slices.ContainsFunc(times, func(c *column) bool {
+		_, ticks := c.distinct(rows)
+		return 3*ticks > 2*len(rows)
+	})
 }
 
 // isMeasurement reports a number with a fraction, which names nothing.
@@ -107,7 +127,7 @@ func (l *layout) separatesVoltages(c *column, times []*column, rows []*table.Row
 	const fewest, enough = 12, 120 // rows
 	rows = rows[:min(len(rows), enough)]
 	names, changes := c.distinct(rows)
-	if len(rows) < fewest || 10*changes < 9*len(rows) || 4*len(names) > len(rows) || len(times) == 0 {
+	if len(rows) < fewest || 10*changes < 9*len(rows) || 4*len(names) > len(rows) {
 		return false
 	}
 	voltages := l.candidates(label.Voltage, config)
@@ -122,7 +142,6 @@ func (l *layout) separatesVoltages(c *column, times []*column, rows []*table.Row
 		}
 		last[string(row.Cell(c.index))] = values[k]
 	}
-	_, ticks := times[0].distinct(rows)
 	// Pulses of one row take turns too, but at different times, and the current accounts for them.
 	currents := l.candidates(label.Current, config)[0].series(rows)
 	steps := func(values []float64) (list []float64) {
@@ -132,7 +151,7 @@ func (l *layout) separatesVoltages(c *column, times []*column, rows []*table.Row
 		return list
 	}
 	pulsed := math.Abs(stat.Correlation(steps(currents), steps(values), nil)) > 0.9
-	return across > 4*within && (3*ticks < 2*len(rows) || !pulsed) && !strings.Contains(c.Key, "step")
+	return across > 4*within && (sharesTimes(times, rows) || !pulsed) && !strings.Contains(c.Key, "step")
 }
 
 // severalBatteries refuses columns that come as a current and a voltage for each of several owners.
@@ -176,16 +195,20 @@ func (s *scanner) noSuchBattery() error {
 	return fmt.Errorf("%w: no battery %s under %s, among %s", battery.ErrConfig, quote(s.config.Battery), quote(s.identity.name), quoteAll(s.batteries.others, mostBatteries))
 }
 
-// watchBattery refuses a change of name, unless time and voltage carry on as if one battery had been moved.
+// watchBattery refuses a change of name, unless time and voltage carry on as one battery's would.
 func (s *scanner) watchBattery(r *record, row *table.Row) error {
 	w, name := &s.batteries, row.Cell(s.identity.index)
 	if len(name) > 0 && !bytes.Equal(name, w.name) {
 		if before := &w.previous; w.found {
-			names := []string{string(w.name), string(name)}
-			if r.elapsed <= before.elapsed || s.elapsed == nil && r.date == before.date && r.wall <= before.wall || math.Abs(r.voltage/before.voltage-1) > 0.02 {
+			names, isIdentifier := []string{string(w.name), string(name)}, identifier.MatchString(s.identity.Key)
+			falls := r.elapsed < before.elapsed && !s.elapsed.Has(label.Step) && !(r.wall >= before.wall) || s.elapsed == nil && r.date == before.date && r.wall < before.wall
+			leap := math.Abs(r.voltage/before.voltage - 1)
+			if falls || isIdentifier && leap > 0.02 || leap > 0.1 && r.voltage > 0 && before.voltage > 0 && r.current == before.current {
 				return s.notes.errorAt(r.at, battery.ErrFormat, "%s", severalBatteriesError(fmt.Sprintf("%s changes, so the file holds several batteries", quote(s.identity.name)), names))
 			}
-			s.notes.doubtAt(r.at, "%s changes from %s to %s; read on as one battery; or choose the battery", quote(s.identity.name), quote(names[0]), quote(names[1]))
+			if isIdentifier || r.elapsed < before.elapsed {
+				s.notes.doubtAt(r.at, "%s changes from %s to %s; read on as one battery; or choose the battery", quote(s.identity.name), quote(names[0]), quote(names[1]))
+			}
 		}
 		w.name, w.found = append(w.name[:0], name...), true
 	}

@@ -114,6 +114,12 @@ func TestUnitsComeFromPhysics(t *testing.T) {
 	discharge := simulate(300, 0, steady(1.5))
 	checkReadings(t, []reading{
 		{name: "microseconds by the counter", text: counted("t,I (A),U (V),used (mAh)", flight, 1e6, 1, 1e3), want: flight, remark: "microseconds"},
+		{
+			name: "microseconds that pass for Unix time", want: flight, refusal: "set the time unit", config: logfile.Config{Time: unit("us")},
+			text: rowsOf("timestamp,I (A),U (V)", flight, func(_ int, s battery.Sample) string {
+				return fmt.Sprintf("%.0f,%g,%g", 1.3e9+1e6*s.Time, s.Current, s.Voltage)
+			}),
+		},
 		{name: "hours by the counter", text: counted("Time,I (A),U (V),Q/Ah", cell, 1.0/3600, 1, 1), want: cell, remark: "hours"},
 		{name: "milliamperes by the counter", text: counted("t (s),I,U (V),Q [mAh]", scaled(cell, 1, 0.01, 1), 1, 1e3, 1e3), want: scaled(cell, 1, 0.01, 1), remark: "to be mA"},
 		{name: "a counter that contradicts", text: counted("t (s),I (A),U (V),Q (Ah)", cell, 1, 1, 1e3), want: cell, doubt: "times the charge"},
@@ -209,6 +215,7 @@ func TestRivalColumns(t *testing.T) {
 			name: "nothing to go by", text: beside("Red (A),Blue (A),U (V)", steadyCurrent, wave), want: steadyCurrent,
 			refusal: "name the current column", config: logfile.Config{Current: named("Blue")},
 		},
+		{name: "a charger and a load", text: templated("t (s),Charging (A),Load (A),U (V)", "<<t>>,<<in>>,<<out>>,<<v>>", cell), want: cell, remark: `"Load (A)" less "Charging (A)"`},
 		{name: "moduli", text: beside("|I|/A,<I>/A,U/V", cell, wave), want: cell},
 		{
 			name: "devices in merged cells", want: cell, remark: `"House Current"`,

@@ -230,7 +230,7 @@ func (h *header) recognized(role label.Role, config *Config) []*column {
 // subscripted are temperatures as papers write them, which may mean other things in a log.
 var subscripted = map[string]string{"Ts": "T surface", "Tc": "T cell", "Ta": "T ambient", "Tf": "T ambient"}
 
-// inContext returns the labels, with the symbols whose meaning depends on whether another column gives the time.
+// inContext returns the labels, with the symbols whose meaning depends on the other columns.
 func (h *header) inContext(config *Config) []label.Label {
 	labels, timed := slices.Clone(h.labels), config.Time.Name != "" || config.Period > 0
 	for i, l := range labels {
@@ -241,6 +241,13 @@ func (h *header) inContext(config *Config) []label.Label {
 			labels[i] = label.Parse(meaning)
 			labels[i].Traits |= label.Doubtful
 			labels[i].Rank -= 20
+		}
+	}
+	if !slices.ContainsFunc(labels, func(l label.Label) bool { return l.Role == label.Voltage }) && slices.Contains(h.names, "C3") {
+		for i, name := range h.names { // C1, C2, C3 and so on are cells
+			if number, isCell := strings.CutPrefix(name, "C"); isCell && labels[i].Role == label.None {
+				labels[i] = label.Parse("Cell " + number)
+			}
 		}
 	}
 	switch loneT, loneS := slices.Index(h.names, "T"), slices.Index(h.names, "s"); {

@@ -57,7 +57,7 @@ func findLongColumns(h *header, config *Config) *longColumns {
 		return nil
 	}
 	for i, l := range h.labels {
-		if (identifier.MatchString(l.Key) || slices.Contains(ownerKeys, l.Key)) && !slices.Contains(c.naming, i) {
+		if (identifier.MatchString(l.Key) || weakIdentifier.MatchString(l.Key) && i != c.unit || slices.Contains(ownerKeys, l.Key)) && !slices.Contains(c.naming, i) {
 			c.naming = append(c.naming, i)
 		}
 	}

@@ -93,7 +93,7 @@ func (d *decoder) apply(samples []battery.Sample, b *batch, r *response, notes *
 	}
 	if d.directions != nil {
 		learnCodes(d.directions, b.codes[d.chosen], samples, r)
-	} else if r.measure(samples); r.unsigned() || d.named && r.oneSign() {
+	} else if r.measure(samples); r.unsigned() || r.divided() || d.named && r.oneSign() {
 		for i, c := range d.columns {
 			directions := make(map[float64]label.Direction)
 			if found := learnCodes(directions, b.codes[i], samples, r); found == 2 || found == 1 && d.named {

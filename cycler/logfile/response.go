@@ -196,6 +196,33 @@ func (r *response) unsigned() bool {
 	return share < 0.98 || min(switchings.charges, switchings.discharges) >= max(fewest, chance*switchings.total())
 }
 
+// divided reports a current of one sign under some of whose bursts the voltage
+// stands above its surroundings, and under others below. It may be unsigned.
+func (r *response) divided() bool {
+	const fewest, chance = 2, 0.05 // bursts that disagree with the others, and their share of the charge
+	if !r.oneSign() {
+		return false
+	}
+	var bursts, charge tally
+	p, low := r.points, r.peak/10
+	for start, end := 1, 0; start < len(p); start = end + 1 {
+		var current, voltage float64
+		for end = start; end < len(p) && math.Abs(p[end].current) > low; end++ {
+			current, voltage = current+p[end].current, voltage+p[end].voltage
+		}
+		if end == start || end == len(p) || math.Abs(p[start-1].current) > low {
+			continue
+		}
+		voltage /= float64(end - start)
+		on, off := voltage-p[start-1].voltage, voltage-p[end].voltage
+		if on*off > 0 && min(math.Abs(on), math.Abs(off)) > r.voltageNoise && end-start >= 2 {
+			bursts.add(current, on, 1)
+			charge.add(current, on, math.Abs(current))
+		}
+	}
+	return min(bursts.charges, bursts.discharges) >= fewest && min(charge.charges, charge.discharges) >= chance*charge.total()
+}
+
 // countSwitchings tallies the clean steps between a rest and a steady load. Each shows its load's direction by itself.
 func (r *response) countSwitchings() (t tally) {
 	const side = 3 // rows that must hold still before and after

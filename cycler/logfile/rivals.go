@@ -14,6 +14,7 @@ import (
 type contender struct {
 	*column
 	values []float64 // one a row of the preview
+	less   *column   // a charging current that has been taken from them
 	fit    float64   // its coupling with the other quantity
 }
 
@@ -104,12 +105,8 @@ func (l *layout) chooseCircuit(currentColumns, voltageColumns []*column, rows []
 	if cause := severalBatteries(currents, voltages); cause != "" {
 		return cause
 	}
-	if l.findPair(currentColumns) {
-		net := &contender{column: l.current, values: l.current.series(rows)}
-		for k, in := range l.charging.series(rows) {
-			net.values[k] = math.Abs(net.values[k]) - math.Abs(in)
-		}
-		currents, currentColumns = []*contender{net}, []*column{l.current}
+	if out, in := findPair(currentColumns); out != nil {
+		currents, currentColumns = []*contender{netOf(&contender{column: out, values: out.series(rows)}, &contender{column: in, values: in.series(rows)})}, []*column{out}
 	}
 	if len(voltages) > 0 {
 		for _, v := range voltages {
@@ -125,9 +122,15 @@ func (l *layout) chooseCircuit(currentColumns, voltageColumns []*column, rows []
 		for _, c := range currents {
 			c.fit = coupling(c.values, voltage.values)
 		}
+		if net := findNet(currents, voltage); net != nil {
+			currents, currentColumns = []*contender{net}, []*column{net.column}
+		}
 	}
 	current, cause := l.choose(currents, currentColumns[0])
-	if l.current = current.column; l.format.direction == 0 && l.current.Traits&directed == label.Discharge {
+	if l.current, l.charging = current.column, current.less; l.charging != nil {
+		l.format = format{name: "the columns' names", direction: discharges, firm: true}
+		l.remark("took the current as %s less %s", quote(l.current.name), quote(l.charging.name))
+	} else if l.format.direction == 0 && l.current.Traits&directed == label.Discharge {
 		l.format.direction = discharges
 	}
 	return cause
@@ -183,8 +186,34 @@ func (l *layout) distinguish(c *column) string {
 
 const directed = label.Charge | label.Discharge
 
-// findPair takes a current for each direction, if there are such and no better one.
-func (l *layout) findPair(candidates []*column) bool {
+// netOf returns the difference of a current that flows out and one that flows in.
+func netOf(out, in *contender) *contender {
+	net := &contender{column: out.column, less: in.column}
+	for k := range out.values {
+		net.values = append(net.values, math.Abs(out.values[k])-math.Abs(in.values[k]))
+	}
+	return net
+}
+
+// findNet returns a load's current less a charger's, if that moves the voltage far better than any one current.
+func findNet(currents []*contender, voltage *contender) *contender {
+	oneWay := func(c *contender) bool { return !slices.ContainsFunc(c.values, func(x float64) bool { return x < 0 }) }
+	for _, in := range currents {
+		for _, out := range currents {
+			if in.Traits&directed != label.Charge || out == in || out.Unit != in.Unit || !oneWay(in) || !oneWay(out) {
+				continue
+			}
+			net := netOf(out, in)
+			if net.fit = coupling(net.values, voltage.values); !slices.ContainsFunc(currents, func(c *contender) bool { return !net.outfits(c) }) {
+				return net
+			}
+		}
+	}
+	return nil
+}
+
+// findPair returns the currents that are named for each direction, if there are such and no better one.
+func findPair(candidates []*column) (discharging, charging *column) {
 	only := func(direction label.Traits) int {
 		return slices.IndexFunc(candidates, func(c *column) bool { return c.Traits&directed == direction })
 	}
@@ -197,12 +226,9 @@ func (l *layout) findPair(candidates []*column) bool {
 	}
 	const handicap = 20 // in rank, for naming a direction
 	if in < 0 || out < 0 || candidates[0].Rank > candidates[in].Rank+handicap || candidates[in].Unit != candidates[out].Unit {
-		return false
+		return nil, nil
 	}
-	l.current, l.charging = candidates[out], candidates[in]
-	l.format = format{name: "the columns' names", direction: discharges, firm: true}
-	l.remark("took the current as %s less %s", quote(l.current.name), quote(l.charging.name))
-	return true
+	return candidates[out], candidates[in]
 }
 
 // findOpposite completes the potential of a working electrode with that of the counter electrode.

@@ -23,6 +23,8 @@ func TestPacks(t *testing.T) {
 	checkReadings(t, []reading{
 		{name: "bare names", text: withCells("Cell1,Cell2", mV+","+mV), want: pack(2), remark: "sum of the 2"},
 		{name: "symbols", text: withCells("V1,V2,V3", v+","+v+","+v), want: pack(3), remark: "sum of the 3"},
+		{name: "initials", text: withCells("C1,C2,C3", v+","+v+","+v), want: pack(3)},
+		{name: "beside a supply", text: withCells("Input Voltage,Cell 1,Cell 2", "5,"+v+","+v), want: pack(2)},
 		{name: "spare inputs", text: withCells("vcell_1,vcell_2,vcell_3,vcell_4", mV+","+mV+",0,65535"), want: pack(2)},
 		{name: "many cells", text: withCells(strings.TrimSuffix(render("Cell <<n>> (V),", drive(96)), ","), strings.Repeat(v+",", 95)+v), want: pack(96)},
 		{name: "a total by an odd name", text: withCells("Cell 1 (V),Cell 2 (V),Vsys xy (V)", v+","+v+",<<v*2.02>>"), want: pack(2.02)},
@@ -77,6 +79,7 @@ func TestSeveralBatteries(t *testing.T) {
 			name: "one quantity to a row", refusal: refusal, config: logfile.Config{Battery: "van"}, want: cell,
 			text: templated("_time,_value,_field,device", "<<unix>>,<<i>>,current,van\n<<unix>>,<<v>>,voltage,van\n<<unix>>,1,current,boat\n<<unix>>,12.5,voltage,boat", cell),
 		},
+		{name: "a column that only has the name", text: templated("battery,t (s),I (A),U (V)", "<<full|charging|low>>,"+own, cell), want: cell},
 		{name: "moved to another channel", want: cell, doubt: `"Channel" changes from "0" to "1"`, text: rowsOf("Channel,t (s),I (A),U (V)", cell, func(k int, s battery.Sample) string {
 			return fmt.Sprint(k/55, ",", s.Time, ",", s.Current, ",", s.Voltage)
 		})},

@@ -50,6 +50,7 @@ func (s *signer) orient(samples []battery.Sample, b *batch) error {
 	if r.unsigned() {
 		return s.notes.errorAt(first, battery.ErrFormat, unsignedCurrent+", and no mode column gives its direction; if the file has one, name the mode column", s.name)
 	}
+	s.doubtMagnitudes()
 	v := r.verdict()
 	s.strength = max(s.strength, v.strength)
 	switch {
@@ -68,6 +69,12 @@ func (s *signer) orient(samples []battery.Sample, b *batch) error {
 	return nil
 }
 
+func (s *signer) doubtMagnitudes() {
+	if s.response.divided() {
+		s.notes.doubt("the current in %s may be unsigned, for some of its bursts lower the voltage and some raise it; if the file has one, name the mode column", s.name)
+	}
+}
+
 func scale(samples []battery.Sample, d direction) {
 	for i := range samples {
 		samples[i].Current = float64(d)*samples[i].Current + 0 // no negative zero
@@ -82,7 +89,7 @@ func (s *signer) obey(samples []battery.Sample) {
 	s.response.measure(samples)
 	if v := s.response.verdict(); s.response.unsigned() {
 		s.notes.doubt(unsignedCurrent+"; no sign can be right for all of it, so leave the sign unset and name the mode column", s.name)
-	} else if v.strength >= likely && v.direction != d {
+	} else if s.doubtMagnitudes(); v.strength >= likely && v.direction != d {
 		s.notes.doubt("the current sign is set to %s, but the voltage suggests that positive current in %s is %s", s.forced, s.name, v.direction)
 	}
 	scale(samples, d)

@@ -71,7 +71,7 @@ func TestSignOnMeasuredExcerpts(t *testing.T) {
 		{name: "declared wrongly", header: "Test Time / s,Current / A,Voltage / V", sign: 1},
 		{name: "not declared", header: "t (s),I (A),U (V)", sign: 1},
 	}
-	random, total := rand.New(rand.NewPCG(5, 6)), 0
+	random, total, doubted := rand.New(rand.NewPCG(5, 6)), 0, 0
 	measuredLogs(t, func(path string, log []battery.Sample) {
 		for n := range each {
 			part := excerpt(random, log)
@@ -84,6 +84,9 @@ func TestSignOnMeasuredExcerpts(t *testing.T) {
 				got, err := logfile.ReadAll(table3(k.header, k.sign, part), logfile.Config{})
 				if i == 0 && (err != nil || got.Samples[len(part)/2].Current != part[len(part)/2].Current) {
 					t.Errorf("%s, %d rows from %g s: refused or reversed: %v", path, len(part), part[0].Time, err)
+				}
+				if i == 0 && err == nil && doubtsOf(got) != "" {
+					doubted++
 				}
 				switch {
 				case loaded < 0:
@@ -109,8 +112,11 @@ func TestSignOnMeasuredExcerpts(t *testing.T) {
 	for _, k := range kinds {
 		t.Logf("%s, of %d: %+v", k.name, total, k.outcome)
 	}
+	if t.Logf("%d sound excerpts drew a doubt", doubted); 100*doubted > total {
+		t.Error("want one in a hundred at most")
+	}
 	// Many excerpts are minutes of C/30 on a flat plateau, where the voltage cannot tell.
-	if wrongly, undeclared := kinds[1], kinds[2]; 10*wrongly.wrongSilently > total || undeclared.wrongSilently > 0 || 10*undeclared.right < 9*total {
+	if wrongly, undeclared := kinds[1], kinds[2]; 10*wrongly.wrongSilently > total || undeclared.wrongSilently > 0 || 500*undeclared.wrongWithNote > total || 10*undeclared.right < 9*total {
 		t.Error("want a tenth at most of wrong declarations to pass unremarked, and nine tenths of undeclared signs right, none wrong without a note")
 	}
 }

@@ -115,6 +115,11 @@ func (c *column) findEpoch(values []float64) {
 		ticks, _ := label.ParseUnit("100ns")
 		units = append(label.TimeUnits()[4:], label.Second, ticks)
 	}
+	// A count from a logger's start passes through the same numbers, but in steps of thousands.
+	step := quantile(0.5, len(values)-1, func(i int) float64 { return math.Abs(values[i+1] - values[i]) })
+	if !c.Unit.Known() && typical < year2050 && !isRoundStep(step) && step > 900 && (step > 20_000 || math.Abs(math.Remainder(step, 1000)) < 30) {
+		units = nil
+	}
 	for _, unit := range units {
 		if seconds := unit.ToSI(typical); seconds > year2000 && seconds < year2050 && (!c.forced || c.Has(label.Wall)) {
 			c.style, c.Unit = unixTime, unit

@@ -55,9 +55,7 @@ func objectToSeconds(records []record) (objection string, grave bool) {
 		return math.NaN()
 	})
 	run := longestRun(records, 20*step)
-	// A slow log takes a row every few minutes, and a whole number of them a day.
-	minutes := math.Round(step / 60)
-	round := math.Abs(step-60*minutes) <= 3 && math.Mod(24*60, minutes) == 0
+	round := isRoundStep(step)
 	switch {
 	case run.atPeak > long:
 		return fmt.Sprintf("in seconds the charge that flows one way would equal %.0f hours at the peak current, %s", run.atPeak/hour, finer), run.atPeak > tooLong || step >= 1000 && !round
@@ -67,6 +65,12 @@ func objectToSeconds(records []record) (objection string, grave bool) {
 		return fmt.Sprintf("in seconds the voltage would drift by %.0f %% within %.3g s, as if it counted minutes or hours", 100*run.drift, run.length), run.length < brief
 	}
 	return "", false
+}
+
+// isRoundStep reports the seconds between the rows of a slow log: whole minutes, of which a day has a whole number.
+func isRoundStep(step float64) bool {
+	minutes := math.Round(step / 60)
+	return math.Abs(step-60*minutes) <= 3 && math.Mod(24*60, minutes) == 0
 }
 
 // run is a stretch of current in one direction.

@@ -88,7 +88,7 @@ func Parse(name string) Label {
 		l.roleFromUnit(list)
 	}
 	if l.Role == None && !l.Unit.Known() && l.numbersCell(list) {
-		l.Role, l.Traits = Voltage, l.Traits|Doubtful
+		l.Role = Voltage
 	}
 	if strings.Count(whole, "|") == 2 { // the modulus of an alternating signal, as in |I|
 		l.Traits |= indirect
@@ -195,7 +195,7 @@ func (l *Label) takeUnitWord(list []string) []string {
 		if l.Role != None {
 			ok = unit.Role == l.Role && (word != "v" || i > 0 || l.Has(voltageWord)) // a V that leads, as in "Vbat", is a symbol
 		} else if len(word) <= 2 && unit.Role != Current && unit.Role != Voltage || word == "a" || word == "min" {
-			ok = i == len(list)-1 && (l.Has(pack|Cell|Surface|Ambient|Total|Step) || word == "a" && i == 0) && (word != "min" || l.Has(Total|Step))
+			ok = i == len(list)-1 && (l.Has(pack|Cell|Surface|Ambient|Total|Step) || word == "a" && (i == 0 || isNumber(list[i-1]))) && (word != "min" || l.Has(Total|Step))
 		}
 		if !ok {
 			continue
