@@ -69,6 +69,28 @@ func ExampleReader() {
 	// 60 s 4.6 A 12.79 V
 }
 
+// A pack's log need not have its total. This one has no time either.
+func ExampleConfig_cells() {
+	bms := `Current / A,Cell 1 (mV),Cell 2 (mV),Cell 3 (mV)
+0,3750,3741,3752
+-2,3660,3635,3661
+`
+	file, err := logfile.ReadAll(strings.NewReader(bms), logfile.Config{Cells: true, Period: 5})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for i, s := range file.Samples {
+		fmt.Printf("%.0f s %.0f A %.3f V %v\n", s.Time, s.Current, s.Voltage, file.Cells[i])
+	}
+	for _, note := range file.Notes {
+		fmt.Println("doubt:", note.Doubt, "-", note)
+	}
+	// Output:
+	// 0 s 0 A 11.243 V [3.75 3.741 3.752]
+	// 5 s 2 A 10.956 V [3.66 3.635 3.661]
+	// doubt: false - no column has the pack's voltage; took the sum of the 3 cell voltages, "Cell 1 (mV)" to "Cell 3 (mV)"
+}
+
 func ExampleWriter() {
 	w, err := logfile.NewWriter(os.Stdout, logfile.WriterConfig{})
 	if err != nil {

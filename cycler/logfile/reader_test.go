@@ -272,6 +272,7 @@ func TestConfigOverrides(t *testing.T) {
 		"Voltage.Name":            {Voltage: logfile.Column{Name: "U", Omit: true}},
 		"Sign":                    {Sign: 3},
 		"DateOrder":               {DateOrder: -1},
+		"Period":                  {Period: math.NaN()},
 		"Lookahead":               {Lookahead: -1},
 		`"T" for the temperature`: {Temperature: number("T")},
 	} {
@@ -301,6 +302,7 @@ func TestTemperatureSensors(t *testing.T) {
 	}{
 		{"T1 (C),T2 (C)", "0,<<c>>", 21},
 		{"T1,T2,T3,T4,T5,T6,T7,T8", "-40,85,-127,255,-273.15,3276.7,,<<c>>", 21},
+		{"T1 (C),T2 (C)", "<<25|25.1|25>>,<<c>>", 21},
 		{"Chamber Temp,Cell Temp", "30,<<c>>", 21},
 		{"Chamber Temp,Cell Temp", "30,-2500", 30},
 		{"CPU Temp,Temp setpoint,Aux. ΔT(°C),dT/dt (C/s)", "50,25,1,0.1", math.NaN()},

@@ -100,12 +100,15 @@ func (s *scanner) take(b *batch, row *table.Row) error {
 			return err
 		}
 	}
-	for i := range b.cells {
-		b.cells[i] = append(grow(b.cells[i]), s.cells[i].cellVolts(row))
-	}
 	sensors := row
 	if s.side != nil {
-		sensors = s.side.beside(row)
+		var err error
+		if sensors, err = s.side.beside(row); err != nil {
+			return err
+		}
+	}
+	for i := range b.cells {
+		b.cells[i] = append(grow(b.cells[i]), s.cells[i].cellVolts(row))
 	}
 	for i, c := range s.temperatures {
 		b.temperatures[i] = append(grow(b.temperatures[i]), c.numberOrNaN(sensors))

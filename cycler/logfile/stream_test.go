@@ -157,12 +157,20 @@ func FuzzRead(f *testing.F) {
 	}
 	f.Add([]byte(`{"Time [s]":[0,10,20],"Current [A]":{"0":0,"1":1,"2":65535},"Voltage [V]":[3.7,"3.6",null]}`), uint8(0))
 	f.Add([]byte("Date,Time,Current,Voltage\n20250304,235959,0,3.7\n20250305,000001,9999,3."), uint8(1))
+	f.Add([]byte("entity_id,state,last_changed\nbms_current,2,2025-03-04T12:00:00Z\nbms_voltage,3.7,2025-03-04T12:00:00Z\nbms_current,0,2025-03-04T13:00:00Z\n"), uint8(0))
+	f.Add([]byte(write("Cell,t,I,Mode,V1,V2,V3,Q/Ah", "A,<<t>>,<<abs>>,<<0|1|2>>,<<v>>,<<v>>,<<v>>,<<n>>")), uint8(96))
+	f.Add([]byte(write("Cell,I,V1,V2", "A,<<i>>,<<v>>,<<v>>")), uint8(128))
+	f.Add([]byte(zipped("a.csv", write(bdf, bdfRow), "b.csv", write(bdf, bdfRow))), uint8(0))
 	for _, resave := range resavings {
 		f.Add([]byte(resave(write(bdf, bdfRow))), uint8(0))
 	}
 	f.Fuzz(func(t *testing.T, data []byte, choice uint8) {
 		config := logfile.Config{Lookahead: int(choice % 8), DateOrder: logfile.DateOrder(choice / 8 % 4)}
 		switch choice / 32 {
+		case 3:
+			config.Cells = true
+		case 4:
+			config.Period, config.Battery = 10, "A"
 		case 5:
 			config.Sign, config.Voltage.Omit = logfile.ChargePositive, true
 		case 6:
@@ -170,25 +178,30 @@ func FuzzRead(f *testing.F) {
 		case 7:
 			config.Time.Name, config.Current.Name, config.Voltage.Name = "1", "2", "3"
 		}
-		log, err := logfile.ReadAll(strings.NewReader(string(data)), config)
-		if err != nil {
-			if !errors.Is(err, battery.ErrFormat) && !errors.Is(err, battery.ErrData) && !errors.Is(err, battery.ErrConfig) {
-				t.Errorf("%v is of no known kind", err)
-			}
-			checkPrintable(t, err.Error())
-			return
-		}
-		last := math.Inf(-1)
-		for _, s := range log.Samples {
-			if err := s.Validate(); err != nil || s.Time < last {
-				t.Fatalf("%v follows %g s: %v", s, last, err)
-			}
-			last = s.Time
-		}
-		for _, note := range log.Notes {
-			checkPrintable(t, note.String())
-		}
+		checkAnyInput(t, string(data), config)
 	})
+}
+
+// checkAnyInput checks what holds whatever is read: valid samples or a known error, and messages that are safe to print.
+func checkAnyInput(t *testing.T, data string, config logfile.Config) {
+	log, err := logfile.ReadAll(strings.NewReader(data), config)
+	if err != nil {
+		if !errors.Is(err, battery.ErrFormat) && !errors.Is(err, battery.ErrData) && !errors.Is(err, battery.ErrConfig) {
+			t.Errorf("%v is of no known kind", err)
+		}
+		checkPrintable(t, err.Error())
+		return
+	}
+	last := math.Inf(-1)
+	for _, s := range log.Samples {
+		if err := s.Validate(); err != nil || s.Time < last {
+			t.Fatalf("%v follows %g s: %v", s, last, err)
+		}
+		last = s.Time
+	}
+	for _, note := range log.Notes {
+		checkPrintable(t, note.String())
+	}
 }
 
 func checkPrintable(t *testing.T, text string) {

@@ -20,7 +20,7 @@ import (
 
 func checkRoundTrip(t *rapid.T, samples []battery.Sample, config logfile.Config) {
 	var file bytes.Buffer
-	w, err := logfile.NewWriter(&file, logfile.WriterConfig{Gzip: rapid.Bool().Draw(t, "gzip")})
+	w, err := logfile.NewWriter(&file, rapid.SampledFrom([]logfile.WriterConfig{{}, {Gzip: true}, {Name: "a.bdf.gz"}, {Name: "a.bdf.parquet"}}).Draw(t, "form"))
 	for _, s := range samples {
 		err = errors.Join(err, w.Write(s))
 	}
@@ -92,6 +92,41 @@ func TestWriteFile(t *testing.T) {
 	}
 	checkPulses(t, log, true)
 	if _, err := logfile.ReadFile(path+".absent", logfile.Config{}); !errors.Is(err, os.ErrNotExist) {
+		t.Error(err)
+	}
+}
+
+func TestExtensionChoosesTheForm(t *testing.T) {
+	folder := t.TempDir()
+	for name, start := range map[string]string{
+		"a": "Test Time", "a.bdf": "Test Time", "a.bdf.CSV": "Test Time", "a.bdf.csv.gz": "\x1f\x8b", "a.bdf.parquet": "PAR1",
+		"a.bdf.xlsx": "", "a.bdf.json": "", "a.bdf.bz2": "", "a.json.gz": "", "a.parquet.gz": "",
+	} {
+		err := logfile.WriteFile(filepath.Join(folder, name), pulses())
+		data, readErr := os.ReadFile(filepath.Join(folder, name))
+		if refused := errors.Is(err, battery.ErrConfig) && readErr != nil; refused != (start == "") || !bytes.HasPrefix(data, []byte(start)) {
+			t.Errorf("%s: wrote %.20q, with the error %v", name, data, err)
+		}
+	}
+}
+
+func TestTemperatureKeepsItsSensor(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "log.bdf")
+	for column, want := range map[string]string{
+		"Cell temperature": "Surface Temperature / degC", "Surface Temperature T2": "Surface Temperature / degC", "Chamber Temp": "Ambient Temperature / degC",
+		"Aux_Temperature_2 (C)": "Temperature T2 / degC", "Aux temperature": "Temperature T1 / degC", "T8 (C)": "Temperature T1 / degC", "temperature_t5_celsius": "Temperature T5 / degC",
+	} {
+		log := read(t, write(bdf+","+column, bdfRow+",<<c>>"), logfile.Config{})
+		if err := log.WriteFile(path); err != nil {
+			t.Fatal(err)
+		}
+		again, err := logfile.ReadFile(path, logfile.Config{})
+		if err != nil || again.Columns.Temperature != want || again.Sensor != log.Sensor {
+			t.Fatalf("%s, the sensor %v, came back as %+v, with the error %v", column, log.Sensor, again, err)
+		}
+		checkPulses(t, again, true)
+	}
+	if _, err := logfile.NewWriter(&bytes.Buffer{}, logfile.WriterConfig{Sensor: 7}); !errors.Is(err, battery.ErrConfig) {
 		t.Error(err)
 	}
 }

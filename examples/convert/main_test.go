@@ -78,6 +78,61 @@ func TestReadsWorkbooks(t *testing.T) {
 	clitest.Fail(t, run, `no sheet "Data" among "Sheet1"`, "log.xlsx", "-sheet", "Data")
 }
 
+func TestShapes(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const header = "time_s,current_a,voltage_v,temperature_c\n"
+	write(t, "early.csv", "Unix Time / s,Current / A,Voltage / V\n1750000000,0,7.5\n1750000030,-2,7.32\n")
+	write(t, "late.csv", "Unix Time / s,Current / A,Voltage / V\n1750000060,1,7.56\n")
+	checkOutput(t, header+"0,0,3.75,25\n30,2,3.66,25\n60,-1,3.78,25\n", "late.csv", "early.csv", "-series", "2", "-log-temperature", "25", "-bdf", "joined.bdf")
+	if text, _ := os.ReadFile("joined.bdf"); !strings.Contains(string(text), "Ambient Temperature") {
+		t.Errorf("a temperature from the command line was written as %q", text)
+	}
+	write(t, "plain.csv", plain)
+	checkOutput(t, plain, "plain.csv", "-log-temperature", "40")
+
+	write(t, "two.csv", "Cell,Current / A,Voltage / V\nA,0,3.75\nB,0,2.5\nA,-2,3.66\nB,0,2.5\n")
+	clitest.Fail(t, run, "give its name with -time-column, and else set -period", "two.csv")
+	clitest.Fail(t, run, `choose with -battery among "A", "B"`, "two.csv", "-period", "30")
+	checkOutput(t, header+"0,0,3.75,\n30,2,3.66,\n", "two.csv", "-period", "30", "-battery", "A")
+	for flag, value := range map[string]string{"-series": "0", "-period": "-1", "-log-temperature": "298.15"} {
+		clitest.Fail(t, run, flag, "plain.csv", flag, value)
+	}
+}
+
+func TestBDFKeepsItsPromises(t *testing.T) {
+	t.Chdir(t.TempDir())
+	write(t, "export.txt", export)
+	checkOutput(t, plain, "export.txt", "-bdf", "log.bdf.parquet")
+	if report := checkOutput(t, plain, "log.bdf.parquet").Stderr; !strings.Contains(report, "Temperature T1 / degC") {
+		t.Errorf("the numbered sensor came back as:\n%s", report)
+	}
+	clitest.Fail(t, run, `cannot write ".xlsx"`, "export.txt", "-bdf", "log.bdf.xlsx")
+	clitest.Fail(t, run, "written as CSV", "export.txt", "-out", "log.parquet")
+}
+
+func TestStandardInputIsNotOverwritten(t *testing.T) {
+	t.Chdir(t.TempDir())
+	write(t, "export.csv", export)
+	in, err := os.Open("export.csv")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer in.Close()
+	defer func(stdin *os.File) { os.Stdin = stdin }(os.Stdin)
+	os.Stdin = in
+	clitest.Fail(t, run, "would overwrite an input", "-out", "export.csv", "-")
+	checkOutput(t, plain, "-")
+}
+
+func TestDoubtsAreWarnings(t *testing.T) {
+	t.Chdir(t.TempDir())
+	write(t, "set the sign.csv", "time,current,voltage\n0,0.05,3.7\n1,0.05,3.7\n")
+	report := clitest.Succeed(t, run, "set the sign.csv").Stderr
+	if !strings.Contains(report, "warning: set the sign.csv: nothing tells") || !strings.Contains(report, "or set -sign") || strings.Count(report, "warning") != 1 {
+		t.Error(report)
+	}
+}
+
 func TestFailsWithOneLineAndNoFile(t *testing.T) {
 	t.Chdir(t.TempDir())
 	write(t, "flat.csv", "time,current,voltage\n0,1,3.7\n1,1,3.7\n")

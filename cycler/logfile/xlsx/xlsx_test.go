@@ -103,6 +103,21 @@ func TestFindsAndJoinsSheets(t *testing.T) {
 	refuse(t, workbook(t, false, info), battery.ErrFormat, `sheet "Info"`)
 }
 
+func TestTemperatureOnItsOwnSheet(t *testing.T) {
+	want := samples(16)
+	data, aux := sheet{name: "record", rows: [][]any{{"Record", "Test_Time(s)", "Current(A)", "Voltage(V)"}}}, sheet{name: "aux", rows: [][]any{{"Record", "T1(°C)"}}}
+	for k, s := range want {
+		if data.rows = append(data.rows, []any{k + 1, s.Time, s.Current, s.Voltage}); k != 5 {
+			aux.rows, want[k].Temperature = append(aux.rows, []any{k + 1, 20 + k}), battery.Celsius(float64(20+k))
+		}
+	}
+	check(t, workbook(t, false, data, aux), logfile.Config{}, want)
+	aux.rows[0][0] = "Point"
+	if notes := check(t, workbook(t, false, data, aux), logfile.Config{}, samples(16)).Notes; !notes[0].Doubt || !strings.Contains(notes[0].Text, `sheet "aux" has "T1(°C)"`) {
+		t.Error(notes)
+	}
+}
+
 func TestCellsAreReadAsStored(t *testing.T) {
 	want := samples(400) // past the rows whose formats are looked at
 	elapsed := sheet{name: "S", formats: map[string]string{"B": "mm:ss.0", "D": "0.0"}, rows: [][]any{{"Total Time", "I/A", "U/V"}}}
