@@ -51,8 +51,8 @@ type layout struct {
 func newLayout(h *header, preview []*table.Row, separator table.Separator, config *Config) (l *layout, line int, cause string) {
 	l = &layout{header: h, separator: separator, format: recognize(h)}
 	times, currents := h.candidates(label.Time, config), h.candidates(label.Current, config)
-	if config.Period > 0 && config.Time.Name == "" && !slices.ContainsFunc(times, func(c *column) bool { return !c.Has(label.Doubtful) || c.Unit.Role == label.None }) {
-		times, l.period = nil, config.Period
+	if len(times) == 0 {
+		l.period = config.Period
 	}
 	rows := l.dataRows(preview, times, currents)
 	if l.rows = min(len(rows), previewRows); l.rows == 0 {

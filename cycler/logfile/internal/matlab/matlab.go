@@ -8,6 +8,7 @@ package matlab
 
 import (
 	"bufio"
+	"cmp"
 	"compress/zlib"
 	"encoding/binary"
 	"errors"
@@ -106,7 +107,7 @@ func (w *walker) variable(file *stream) error {
 	}
 	const padding = 8
 	if _, err := io.CopyN(io.Discard, w.in, padding); !errors.Is(err, io.EOF) { // which checks the sum
-		return damaged("a compressed variable does not end as it should (%v)", err)
+		return damaged("a compressed variable does not end as it should (%v)", cmp.Or(err, errors.New("more follows")))
 	}
 	_, err = io.Copy(io.Discard, packed)
 	return err
