@@ -20,15 +20,12 @@ var mayLink = map[string]string{
 	"cycler":                 ". gonum",
 	"cycler/logfile":         ". gonum sys text",
 	"cycler/logfile/xlsx":    ". cycler/logfile gonum sys text excelize",
-	"cycler/logfile/parquet": ". cycler/logfile gonum sys text parquet-go",
+	"cycler/logfile/parquet": ". cycler/logfile gonum sys text parquet-go codecs",
 	"ecm":                    ". kalman gonum sys text tools",
 	"p2d":                    ". kalman gonum sys text tools",
 	"multiscale":             ". kalman gp ecm p2d sei cycler gonum sys text tools",
 	"observability":          ". kalman ecm gonum sys text tools",
 }
-
-// formatLibraries bring their own dependencies to the one package that may link each.
-var formatLibraries = []string{"github.com/xuri/excelize/v2", "github.com/parquet-go/parquet-go"}
 
 // shortName is how mayLink names a dependency.
 func shortName(path, modulePath string) string {
@@ -42,8 +39,10 @@ func shortName(path, modulePath string) string {
 		return "gonum"
 	case "github.com/xuri/excelize/v2":
 		return "excelize"
-	case "github.com/parquet-go/parquet-go":
+	case "github.com/parquet-go/parquet-go", "github.com/parquet-go/bitpack":
 		return "parquet-go"
+	case "github.com/andybalholm/brotli", "github.com/klauspost/compress", "github.com/pierrec/lz4/v4":
+		return "codecs"
 	}
 	return strings.TrimPrefix(modulePath, "golang.org/x/")
 }
@@ -70,10 +69,8 @@ func TestImportsPointOneWay(t *testing.T) {
 			t.Errorf("package %s has no place in the graph", name)
 		}
 		for _, dep := range deps[path] {
-			viaLibrary := slices.ContainsFunc(formatLibraries, func(library string) bool {
-				return strings.Contains(allowed, names[library]) && slices.Contains(deps[library], dep)
-			})
-			if short, outsideStd := names[dep]; outsideStd && !isInternal(dep) && !viaLibrary && !slices.Contains(strings.Fields(allowed), short) {
+			viaExcelize := strings.Contains(allowed, "excelize") && slices.Contains(deps["github.com/xuri/excelize/v2"], dep)
+			if short, outsideStd := names[dep]; outsideStd && !isInternal(dep) && !viaExcelize && !slices.Contains(strings.Fields(allowed), short) {
 				t.Errorf("package %s links %s", name, dep)
 			}
 		}

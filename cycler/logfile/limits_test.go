@@ -61,7 +61,7 @@ func TestContainersAreRefusedAtTheirLimits(t *testing.T) {
 	}
 	refuseWithin(t, &huge, "limit of 8192 MiB", 16)
 
-	refuseWithin(t, repeating(`{"time":[`, "1234.5678901,"), "JSON by column is larger than the limit of 32 MiB", 300)
+	refuseWithin(t, repeating(`{"time":[`, "1234.5678901,"), "JSON by column is larger than the limit of 32 MiB", 128)
 	refuseWithin(t, repeating("PK\x03\x04", strings.Repeat("x", 4096)), "limit of 256 MiB", 400)
 	refuseWithin(t, &endless{pending: []byte("time,name,value\n"), piece: func(dst []byte, n int) []byte {
 		return fmt.Appendf(dst, "%d,sensor %[1]d,1\n", n)

@@ -121,10 +121,15 @@ func readTables(file *table.File, config Config, prefix string) (*Reader, error)
 
 // rest gathers the samples of a reader that has returned none yet. It stops once they are more than most.
 func (r *Reader) rest(most int) (*Log, error) {
-	samples, cells := r.samples, r.cells
-	for r.samples = nil; r.err == nil && len(samples) <= most; {
+	batches, cells := [][]battery.Sample{r.samples}, r.cells
+	for total := len(r.samples); r.err == nil && total <= most; total += len(r.samples) {
+		r.samples = nil
 		r.advance()
-		samples, cells = append(samples, r.samples...), append(cells, r.cells...)
+		batches, cells = append(batches, r.samples), append(cells, r.cells...)
+	}
+	samples := batches[0]
+	if len(batches) > 1 {
+		samples = slices.Concat(batches...)
 	}
 	if r.err != nil && !errors.Is(r.err, io.EOF) {
 		return nil, r.err

@@ -14,7 +14,7 @@ import (
 // findRaggedLists refuses JSON by column that has come as a single row.
 func (l *layout) findRaggedLists(rows []*table.Row, current *column) (cause string) {
 	if list, isItem := strings.CutSuffix(current.name, ".1"); l.separator == 0 && len(rows) == 1 && (isItem || strings.HasSuffix(list, ".0")) {
-		return "lists of values that differ in length or are not valid JSON; save the log as CSV or JSON lines"
+		return table.RaggedLists
 	}
 	return ""
 }

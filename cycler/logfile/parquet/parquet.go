@@ -13,14 +13,18 @@
 // times its size.
 package parquet
 
+// This package takes parquet-go's metadata and encodings, and goes through the
+// pages itself, for that library's own reader allocates whatever a size or a count
+// in a file asks for.
+
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
-	"strings"
+	"slices"
 
-	"github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/encoding/thrift"
+	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/cycler/logfile/internal/table"
@@ -28,45 +32,122 @@ import (
 
 func init() { table.OpenParquet, table.WriteParquet = open, newSink }
 
+const (
+	magic = "PAR1"
+
+	maxFooter = 16 << 20 // bytes
+	maxPage   = 64 << 20 // bytes, unpacked
+	maxHeader = 1 << 20  // bytes, of a page
+	maxDepth  = 32       // of groups within each other
+	rowSize   = 32       // bytes that a row counts for at least, as its sample takes
+)
+
 func open(whole *io.SectionReader) (_ *table.File, err error) {
 	defer contain(&err)
-	var trailer [4]byte
-	if _, err := whole.ReadAt(trailer[:], whole.Size()-8); err != nil {
-		return nil, damaged(err)
+	footer, err := readFooter(whole)
+	if err != nil {
+		return nil, err
 	}
-	if size := binary.LittleEndian.Uint32(trailer[:]); size > maxFooter && int64(size) < whole.Size() {
+	var s schema
+	if _, err := s.walk(footer.Schema, place{}); err != nil {
+		return nil, err
+	}
+	var total int64
+	for _, group := range footer.RowGroups {
+		if group.NumRows < 0 || len(group.Columns) != s.leaves {
+			return nil, damaged("a row group does not fit the schema")
+		}
+		total += min(group.NumRows, table.MaxUnpacked)
+		s.columns = slices.DeleteFunc(s.columns, func(c *column) bool {
+			// The size of such text cannot be told before it is decoded.
+			unbounded := slices.Contains(group.Columns[c.index].MetaData.Encoding, format.DeltaByteArray)
+			if unbounded {
+				s.leaveOut(c.name, "is text stored as differences")
+			}
+			return unbounded
+		})
+	}
+	if err := table.CheckUnpacked(total*rowSize, whole.Size(), table.MaxUnpacked); err != nil {
+		return nil, err
+	}
+	r := &rows{columns: s.columns, groups: footer.RowGroups, pages: pageReader{whole: whole}}
+	return &table.File{Unread: s.unread, Sheets: []table.Sheet{{Open: func() (table.Source, error) { return table.Replay(r), nil }}}}, nil
+}
+
+func readFooter(whole *io.SectionReader) (*format.FileMetaData, error) {
+	var trailer [8]byte
+	if _, err := whole.ReadAt(trailer[:], whole.Size()-8); err != nil || string(trailer[4:]) != magic {
+		return nil, damaged("it does not end as Parquet does")
+	}
+	size := int64(binary.LittleEndian.Uint32(trailer[:]))
+	if size > maxFooter {
 		return nil, pastLimit("%d MiB of metadata", maxFooter>>20)
 	}
-	file, err := parquet.OpenFile(whole, whole.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+	text, footer := make([]byte, size), &format.FileMetaData{}
+	_, err := whole.ReadAt(text, whole.Size()-8-size)
+	if err == nil {
+		err = thrift.NewDecoder(new(thrift.CompactProtocol).NewReaderFromBytes(text)).Decode(footer)
+	}
 	if err != nil {
 		return nil, damaged(err)
 	}
-	rows, result := &rows{groups: file.RowGroups()}, &table.File{}
-	for _, leaf := range leaves(file.Root(), nil) {
-		if name := strings.Join(leaf.Path(), "."); isReadable(file, leaf) {
-			rows.columns = append(rows.columns, &column{name: name, leaf: leaf, format: formatOf(leaf.Type())})
-		} else if result.Unread == "" {
-			result.Unread = fmt.Sprintf("%.60q holds lists, or text stored as differences, and those are not read", name)
-		}
-	}
-	if len(rows.columns) > table.MaxColumns {
-		return nil, table.ErrTooWide
-	}
-	if err := inspect(whole, file, rows.columns); err != nil {
-		return nil, err
-	}
-	result.Sheets = []table.Sheet{{Open: func() (table.Source, error) { return table.Replay(rows), nil }}}
-	return result, nil
+	return footer, nil
 }
 
-func leaves(node *parquet.Column, list []*parquet.Column) []*parquet.Column {
-	if node.Leaf() {
-		return append(list, node)
+// schema is the columns that have one value a row.
+type schema struct {
+	columns []*column
+	leaves  int // columns of any kind
+	unread  string
+}
+
+// place is where an element stands in the tree of groups.
+type place struct {
+	prefix   string
+	depth    int
+	level    uint8 // how many of the groups around it may be null
+	repeated bool
+}
+
+// walk takes the first element and all within it, and returns the rest.
+func (s *schema) walk(elements []format.SchemaElement, at place) (rest []format.SchemaElement, err error) {
+	const longestName = 256 // bytes
+	switch {
+	case len(elements) == 0:
+		return nil, damaged("the schema ends early")
+	case at.depth > maxDepth:
+		return nil, pastLimit("%d levels", maxDepth)
+	case len(s.columns) == table.MaxColumns:
+		return nil, table.ErrTooWide
 	}
-	for _, child := range node.Columns() {
-		list = leaves(child, list)
+	element, rest := &elements[0], elements[1:]
+	name := at.prefix + element.Name[:min(len(element.Name), longestName)]
+	if at.depth++; at.depth > 1 { // the root stands for the row
+		at.prefix, at.repeated = name+".", at.repeated || element.RepetitionType.V == format.Repeated
+		if element.RepetitionType.V == format.Optional {
+			at.level++
+		}
 	}
-	return list
+	for range element.NumChildren.V {
+		if rest, err = s.walk(rest, at); err != nil {
+			return nil, err
+		}
+	}
+	if element.NumChildren.V > 0 || !element.Type.Valid {
+		return rest, nil
+	}
+	if s.leaves++; at.repeated {
+		s.leaveOut(name, "holds lists")
+	} else {
+		s.columns = append(s.columns, &column{name: name, index: s.leaves - 1, element: element, level: at.level, format: formatOf(element)})
+	}
+	return rest, nil
+}
+
+func (s *schema) leaveOut(name, reason string) {
+	if s.unread == "" {
+		s.unread = fmt.Sprintf("%.60q %s, and such columns are not read", name, reason)
+	}
 }
 
 func damaged(cause any) error {
@@ -77,7 +158,7 @@ func pastLimit(format string, limit int) error {
 	return fmt.Errorf("%w: the Parquet file has more than the limit of %s", battery.ErrFormat, fmt.Sprintf(format, limit))
 }
 
-// contain turns a panic of parquet-go, which trusts much of a file, into an error.
+// contain turns a panic of parquet-go's decoders, which trust much of a file, into an error.
 func contain(err *error) {
 	if cause := recover(); cause != nil {
 		*err = damaged(cause)
@@ -87,25 +168,21 @@ func contain(err *error) {
 // rows is a [table.Stream] that numbers the rows as if they were lines below a header.
 type rows struct {
 	columns []*column
-	groups  []parquet.RowGroup // still to come
-	left    int64              // rows of the present group
+	groups  []format.RowGroup // still to come
+	left    int64             // rows of the present group
+	pages   pageReader
 	line    int
 	builder table.Builder
 }
 
 func (r *rows) Next() (_ *table.Row, err error) {
 	defer contain(&err)
-	for len(r.columns) > 0 {
-		if r.line > 0 && !r.advance() {
-			break
-		}
+	for len(r.columns) > 0 && (r.line == 0 || r.advance()) {
 		for _, c := range r.columns {
 			if r.line == 0 {
 				r.builder.Text = append(r.builder.Text, c.name...)
-			} else if value, err := c.next(); err != nil {
-				return nil, fmt.Errorf("line %d, column %.60q: %w", r.line+1, c.name, damaged(err))
-			} else if !value.IsNull() {
-				r.builder.Text = c.format(r.builder.Text, value)
+			} else if r.builder.Text, err = c.appendNext(r.builder.Text, &r.pages); err != nil {
+				return nil, fmt.Errorf("line %d, column %.60q: %w", r.line+1, c.name, err)
 			}
 			r.builder.EndCell()
 		}
@@ -123,52 +200,11 @@ func (r *rows) advance() bool {
 		if len(r.groups) == 0 {
 			return false
 		}
-		r.left = r.groups[0].NumRows()
+		r.left, r.pages.held = r.groups[0].NumRows, 0
 		for _, c := range r.columns {
-			c.start(r.groups[0].ColumnChunks()[c.leaf.Index()])
+			c.start(&r.groups[0].Columns[c.index].MetaData, r.left)
 		}
 	}
 	r.left--
 	return true
-}
-
-// column reads the values of one column in turn.
-type column struct {
-	name   string
-	leaf   *parquet.Column
-	format formatter
-
-	pages   parquet.Pages
-	page    parquet.Page
-	values  parquet.ValueReader
-	buffer  [256]parquet.Value
-	pending []parquet.Value
-}
-
-func (c *column) start(chunk parquet.ColumnChunk) {
-	if parquet.Release(c.page); c.pages != nil {
-		_ = c.pages.Close() // it only returns buffers
-	}
-	c.pages, c.page, c.values, c.pending = chunk.Pages(), nil, nil, nil
-}
-
-func (c *column) next() (value parquet.Value, err error) {
-	for len(c.pending) == 0 {
-		if c.values == nil {
-			parquet.Release(c.page)
-			if c.page, err = c.pages.ReadPage(); err != nil {
-				return value, err
-			}
-			c.values = c.page.Values()
-		}
-		n, err := c.values.ReadValues(c.buffer[:])
-		if err != nil && !errors.Is(err, io.EOF) {
-			return value, err
-		}
-		if c.pending = c.buffer[:n]; n == 0 {
-			c.values = nil
-		}
-	}
-	value, c.pending = c.pending[0], c.pending[1:]
-	return value, nil
 }

@@ -2,9 +2,9 @@ package parquet_test
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"math"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -92,7 +92,7 @@ func TestTimesAndDecimals(t *testing.T) {
 	type spark struct {
 		Time    deprecated.Int96 `parquet:"time"`
 		Current [2]byte          `parquet:"current,decimal(2:4)"`
-		Voltage float64          `parquet:"voltage"`
+		Voltage float64          `parquet:"voltage,split"`
 	}
 	check(t, "Spark's", write(t, want, func(s battery.Sample) spark {
 		ns, hundredths := uint64(1e9*s.Time), int16(100*s.Current)
@@ -111,6 +111,29 @@ func TestTimesAndDecimals(t *testing.T) {
 	}), want)
 }
 
+// What is written is held against parquet-go's own reader, over more than one row group.
+func TestOthersReadWhatIsWritten(t *testing.T) {
+	type row struct {
+		Time        *float64 `parquet:"Test Time / s"`
+		Voltage     *float64 `parquet:"Voltage / V"`
+		Current     *float64 `parquet:"Current / A"`
+		Temperature *float64 `parquet:"Temperature T2 / degC"`
+	}
+	path, want := filepath.Join(t.TempDir(), "log.bdf.parquet"), samples(140_000)
+	if err := (&logfile.Log{Samples: want, Sensor: logfile.SensorT2}).WriteFile(path); err != nil {
+		t.Fatal(err)
+	}
+	rows, err := parquet.ReadFile[row](path)
+	if err != nil || len(rows) != len(want) {
+		t.Fatal(len(rows), err)
+	}
+	for k, s := range want {
+		if r := rows[k]; *r.Time != s.Time || *r.Current != -s.Current || r.Temperature != nil || (r.Voltage == nil) != math.IsNaN(s.Voltage) || r.Voltage != nil && *r.Voltage != s.Voltage {
+			t.Fatalf("row %d differs from %v", k, s)
+		}
+	}
+}
+
 func TestLimitsAndDamage(t *testing.T) {
 	type constant struct {
 		Current int32 `parquet:"current,dict"`
@@ -119,14 +142,13 @@ func TestLimitsAndDamage(t *testing.T) {
 	type text struct{ Text string }
 	one := func(battery.Sample) constant { return constant{1} }
 	long := strings.Repeat("x", 1<<10)
-	sound, few := write(t, samples(100), typedRow), write(t, samples(20_000), one, parquet.DataPageVersion(1))
+	sound := write(t, samples(100), typedRow)
 	for want, file := range map[string][]byte{
 		"damaged or cut short":   sound[:len(sound)/2],
 		"250 times its size":     write(t, make([]battery.Sample, 1_000_000), one, parquet.Compression(&parquet.Zstd)),
 		`"Time" holds lists`:     write(t, samples(1), func(battery.Sample) lists { return lists{} }),
 		"limit of 64 MiB in a p": write(t, samples(66<<10), func(battery.Sample) text { return text{long} }, parquet.Compression(&parquet.Snappy), parquet.PageBufferSize(80<<20)),
-		// A run of 20,000 values becomes one of a million.
-		"more values than it declares": bytes.Replace(few, binary.AppendUvarint([]byte{0}, 20_000<<1), binary.AppendUvarint([]byte{0}, 1_000_000<<1), 1),
+		"fails its checksum":     bytes.Replace(sound, []byte("discharge"), []byte("Discharge"), 1),
 	} {
 		if _, err := logfile.ReadAll(bytes.NewReader(file), logfile.Config{}); !errors.Is(err, battery.ErrFormat) || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %.300v, want %q", err, want)

@@ -39,7 +39,7 @@ func inspect(archive *zip.Reader, packedSize int64) (unpacked int64, err error) 
 	var held int64
 	for _, part := range archive.File {
 		size := int64(min(part.UncompressedSize64, maxUnpacked+1))
-		if unpacked += size; !strings.HasPrefix(strings.ToLower(part.Name), "xl/worksheets/sheet") {
+		if unpacked += size; isXML(part) && !strings.HasPrefix(strings.ToLower(part.Name), "xl/worksheets/sheet") {
 			held += size
 		}
 	}
@@ -47,7 +47,7 @@ func inspect(archive *zip.Reader, packedSize int64) (unpacked int64, err error) 
 		return 0, err
 	}
 	if held > table.MaxHeld {
-		return 0, fmt.Errorf("%w: the workbook has more than the limit of %d MiB beside its sheets", battery.ErrFormat, table.MaxHeld>>20)
+		return 0, fmt.Errorf("%w: the workbook has more than the limit of %d MiB of XML beside its sheets", battery.ErrFormat, table.MaxHeld>>20)
 	}
 	var shared sharedStrings
 	for _, part := range archive.File {
@@ -74,6 +74,11 @@ func (s *sharedStrings) refer(index []byte) {
 	}
 }
 
+func isXML(part *zip.File) bool {
+	name := strings.ToLower(part.Name)
+	return strings.HasSuffix(name, ".xml") || strings.HasSuffix(name, ".rels") || strings.Contains(name, "worksheets")
+}
+
 func inspectPart(part *zip.File, shared *sharedStrings) error {
 	in, err := part.Open()
 	if err != nil {
@@ -81,8 +86,7 @@ func inspectPart(part *zip.File, shared *sharedStrings) error {
 	}
 	defer in.Close()
 	name := strings.ToLower(part.Name)
-	isXML := strings.HasSuffix(name, ".xml") || strings.HasSuffix(name, ".rels") || strings.Contains(name, "worksheets")
-	if isXML && !strings.Contains(name, "chart") && !strings.Contains(name, "pivot") && !strings.HasPrefix(name, "customxml") {
+	if isXML(part) && !strings.Contains(name, "chart") && !strings.Contains(name, "pivot") && !strings.HasPrefix(name, "customxml") {
 		limit := maxElements
 		if strings.HasSuffix(name, "sharedstrings.xml") || strings.HasSuffix(name, "calcchain.xml") {
 			limit = maxStrings

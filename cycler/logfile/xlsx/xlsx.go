@@ -12,10 +12,14 @@
 package xlsx
 
 import (
+	"archive/zip"
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"math"
+	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -43,12 +47,13 @@ func open(packed *io.SectionReader) (_ *table.File, err error) {
 	if err != nil {
 		return nil, err
 	}
-	options := excelize.Options{UnzipSizeLimit: maxUnpacked, UnzipXMLSizeLimit: maxUnpacked}
-	if unpacked > maxInMemory {
-		options.UnzipXMLSizeLimit = maxInMemory / maxSheets // larger sheets go to temporary files
-	}
 	defer contain(&err)
-	book, err := excelize.OpenReader(packed, options)
+	var book *excelize.File
+	if unpacked > maxInMemory {
+		book, err = openLarge(archive)
+	} else {
+		book, err = excelize.OpenReader(packed, excelize.Options{UnzipSizeLimit: maxUnpacked, UnzipXMLSizeLimit: maxUnpacked})
+	}
 	if book != nil {
 		defer func() {
 			if err != nil {
@@ -56,10 +61,32 @@ func open(packed *io.SectionReader) (_ *table.File, err error) {
 			}
 		}()
 	}
-	if err != nil {
+	if errors.As(err, new(*fs.PathError)) {
+		return nil, fmt.Errorf("a large workbook needs temporary files: %w", err)
+	} else if err != nil {
 		return nil, damaged(err)
 	}
 	return listSheets(book)
+}
+
+// openLarge goes through temporary files, for excelize holds in memory all that
+// it reads from a stream, and every picture and small sheet in a file.
+func openLarge(archive *zip.Reader) (*excelize.File, error) {
+	file, err := os.CreateTemp("", "workbook-*.xlsx")
+	if err != nil {
+		return nil, err
+	}
+	defer os.Remove(file.Name())
+	slim := zip.NewWriter(file)
+	for _, part := range archive.File {
+		if isXML(part) && err == nil {
+			err = slim.Copy(part)
+		}
+	}
+	if err := cmp.Or(err, slim.Close(), file.Close()); err != nil {
+		return nil, err
+	}
+	return excelize.OpenFile(file.Name(), excelize.Options{UnzipSizeLimit: maxUnpacked, UnzipXMLSizeLimit: maxInMemory / maxSheets})
 }
 
 func listSheets(book *excelize.File) (_ *table.File, err error) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -194,6 +195,19 @@ func TestDamageIsRefused(t *testing.T) {
 		"limit of 250 times its ": rezip(t, parts, zip.Deflate, "xl/media/bomb", strings.Repeat("\x00", 32<<20)),
 	} {
 		refuse(t, damaged, battery.ErrFormat, want)
+	}
+}
+
+func TestLargeWorkbookLeavesNoFiles(t *testing.T) {
+	if testing.Short() {
+		t.Skip("unpacks 130 MiB")
+	}
+	want, folder := samples(6000), t.TempDir()
+	file := rezip(t, unzip(t, workbook(t, false, records("Data", want))), zip.Store, "xl/media/picture", strings.Repeat("x", 130<<20))
+	t.Setenv("TMPDIR", folder)
+	check(t, file, logfile.Config{}, want)
+	if left, _ := os.ReadDir(folder); len(left) > 0 {
+		t.Errorf("left %v", left)
 	}
 }
 

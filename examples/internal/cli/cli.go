@@ -62,6 +62,7 @@ type Program struct {
 // Main runs a program on the process's arguments and streams, and exits.
 // Ctrl-C cancels its context.
 func Main(name string, run Func) {
+	spareAddressSpace()
 	ignoreClosedPipes()
 	ctx, _ := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	p := New(name, os.Args[1:], os.Stdout, os.Stderr)

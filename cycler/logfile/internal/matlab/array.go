@@ -58,8 +58,9 @@ type tableKey struct {
 type walker struct {
 	*stream
 	Contents
-	index   map[tableKey]*Table
-	columns int
+	index    map[tableKey]*Table
+	columns  int
+	declared int64 // bytes, by the variables so far
 }
 
 // shape is the start of an array.

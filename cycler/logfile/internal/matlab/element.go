@@ -160,7 +160,7 @@ func (s *stream) numbers(end int64) (numbers, error) {
 		return numbers{}, damaged("an array is longer than it declares")
 	}
 	// Memory follows the bytes that arrive, not the size that is declared.
-	const first, growth = 64 << 10, 8
+	const first, growth = 64 << 10, 16
 	n := numbers{t.kind, s.order, t.small}
 	for left := t.size; left > 0; {
 		have := len(n.data)

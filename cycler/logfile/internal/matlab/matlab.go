@@ -114,7 +114,7 @@ func (w *walker) variable(file *stream) error {
 }
 
 func (w *walker) topArray(t tag) error {
-	if t.size > maxSize {
+	if w.declared += t.size; w.declared > maxSize {
 		return pastLimit(maxSize>>20, "MiB unpacked")
 	}
 	_, err := w.array(t, location{})

@@ -13,6 +13,9 @@ import (
 
 const maxColumnar = 32 << 20 // bytes
 
+// RaggedLists is why JSON by column is no table.
+const RaggedLists = "lists of values that differ in length or are not valid JSON; save the log as CSV or JSON lines"
+
 // columnarStart matches a document whose first value is an array of scalars, or an object keyed by row.
 var columnarStart = regexp.MustCompile(`^\s*\{\s*"[^"]*"\s*:\s*(\[\s*[-\d"]|\{\s*"0"\s*:)`)
 
@@ -20,21 +23,30 @@ var columnarStart = regexp.MustCompile(`^\s*\{\s*"[^"]*"\s*:\s*(\[\s*[-\d"]|\{\s
 // PyBaMM and pandas write. If r holds something else, it returns a reader that starts again.
 func readColumnar(r io.Reader) (document Source, again io.Reader, err error) {
 	var seen bytes.Buffer
-	limited := &io.LimitedReader{R: r, N: maxColumnar + 1}
-	decoder := json.NewDecoder(io.TeeReader(limited, &seen))
-	decoder.UseNumber()
-	switch columns := readLists(decoder); {
-	case limited.N == 0:
+	start := &io.LimitedReader{R: r, N: MaxLine + 1}
+	if columns := readLists(io.TeeReader(start, &seen)); start.N > 0 && columns != nil {
+		return columns, nil, nil
+	} else if start.N > 0 {
+		return nil, io.MultiReader(&seen, r), nil
+	}
+	// No row is so long, so the size may be checked before the work is done.
+	text, err := io.ReadAll(io.LimitReader(io.MultiReader(&seen, r), maxColumnar+1))
+	if err != nil {
+		return nil, nil, err
+	}
+	if len(text) > maxColumnar {
 		return nil, nil, fmt.Errorf("%w: JSON by column is larger than the limit of %d MiB; save the log as CSV or JSON lines", fault.ErrFormat, maxColumnar>>20)
-	case columns != nil:
+	}
+	if columns := readLists(bytes.NewReader(text)); columns != nil {
 		return columns, nil, nil
 	}
-	return nil, io.MultiReader(&seen, r), nil
+	return nil, nil, fmt.Errorf("%w: %s", fault.ErrFormat, RaggedLists)
 }
 
 // readLists returns nil unless the input is one object whose lists are of one length.
-func readLists(decoder *json.Decoder) *grid {
-	g := &grid{}
+func readLists(r io.Reader) *grid {
+	g, decoder := &grid{}, json.NewDecoder(r)
+	decoder.UseNumber()
 	_, err := decoder.Token()
 	for err == nil && decoder.More() {
 		name, list := readList(decoder)
