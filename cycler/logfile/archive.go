@@ -97,7 +97,7 @@ func probe(m table.Member, config Config) error {
 	if err != nil {
 		return err
 	}
-	if config.Sheet != "" && len(file.Sheets) == 1 && file.Sheets[0].Name == "" {
+	if config.Sheet != "" && !file.HasSheets() {
 		return notALog{battery.ErrConfig}
 	}
 	s, err := newStages(file, config)

@@ -110,7 +110,7 @@ func (h *header) withUnits(row *table.Row) (merged *header, conflict string) {
 		case ok && given.Role == unit.Role && given != unit:
 			conflict = h.names[i]
 		case !given.Known() && text != "":
-			if l := label.Parse(h.names[i] + " [" + strings.Trim(text, "[]()") + "]"); ok || l.Role == label.None {
+			if l := label.Parse(h.names[i] + " [" + strings.Trim(text, "[]()") + "]"); ok || l.Role == label.None && h.labels[i].Coulombs == 0 {
 				merged.labels[i] = l
 			}
 		}

@@ -59,6 +59,7 @@ type findings struct {
 	header   string
 	settings Config // that would read another file as this one was read
 	strength strength
+	unsigned bool
 	peak     float64 // A
 	timing
 }
@@ -124,7 +125,7 @@ func (p *piece) start(config Config) (r *Reader, done func(), err error) {
 
 func (s *stages) findings() findings {
 	l := s.scanner.layout
-	f := findings{header: strings.Join(l.names, "\n"), strength: s.signer.strength, peak: s.signer.peak, timing: s.timing()}
+	f := findings{header: strings.Join(l.names, "\n"), strength: s.signer.strength, unsigned: s.signer.unsigned, peak: s.signer.peak, timing: s.timing()}
 	if f.settings.Sign = DischargePositive; s.signer.direction == charges {
 		f.settings.Sign = ChargePositive
 	} else if s.signer.direction == 0 || s.signer.byModes {
@@ -170,7 +171,7 @@ func (h *history) agree() error {
 			if err := h.load(p, config); err != nil {
 				return err
 			}
-			if p.err == nil && p.header == lead.header {
+			if p.err == nil && p.header == lead.header && (failure == nil || !p.unsigned) {
 				h.notes.include(Note{File: p.name, Count: 1, Text: "too little in it shows its sign, units or columns; took those of " + quoteFile(lead.name)})
 				failure = nil
 				break

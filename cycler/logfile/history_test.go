@@ -120,6 +120,7 @@ func TestHistories(t *testing.T) {
 		"overlap by 985 s":                   {counts(cell), counts(later(cell, 5))},
 		"1.csv\" has no dates":               {counts(cell), templated(bdf, bdfRow, cell)},
 		"are not of one battery":             {dayFirst(cell), dayFirst(scaled(next, 1, 1, 4))},
+		"is unsigned":                        {dayFirst(cell), templated("Date,I (A),U (V)", "<<@02/01/2006 15:04:05>>,<<abs>>,<<v>>", later(drive(200), day))},
 		"1.csv: line 1: bad format":          {counts(cell), "p,q\n1,2\n"},
 	} {
 		if _, err := readTexts(t.TempDir(), logfile.Config{}, texts...); err == nil || !strings.Contains(err.Error(), want) {

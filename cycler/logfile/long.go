@@ -82,7 +82,7 @@ type gatherer struct {
 	*longColumns
 	search *search
 
-	quantities map[string]*quantity
+	quantities map[string]*quantity // each by its cells, and by their spelling
 	all, kept  []*quantity
 	key        []byte
 
@@ -108,7 +108,7 @@ func (s *search) runLong() (*layout, error) {
 		return nil, err
 	}
 	by := h.names[g.naming[0]]
-	wide := &search{source: table.Replay(g.pivot(h.line)), config: s.config, sheet: s.sheet, budget: s.budget, alone: true}
+	wide := &search{source: table.Replay(g.pivot(h.line)), config: s.config, sensor: s.sensor, sheet: s.sheet, budget: s.budget, alone: true}
 	l, err := wide.scan()
 	if s.source, s.closeness = wide.source, closeComplete; wide.closeness < closeComplete && err != nil {
 		names := make([]string, len(g.all))
@@ -184,7 +184,7 @@ func (g *gatherer) take(row *table.Row) error {
 	}
 	q := g.quantityOf(row)
 	switch {
-	case len(g.all) > maxQuantities || len(g.kept) >= table.MaxColumns:
+	case len(g.quantities) > 2*maxQuantities || len(g.kept) >= table.MaxColumns:
 		return g.search.errorAt(row.Line, battery.ErrFormat, "more than the limit of %d quantities, or of %d that may be read", maxQuantities, table.MaxColumns-1)
 	case q.column < 0:
 		return nil
@@ -238,8 +238,14 @@ func (g *gatherer) quantityOf(row *table.Row) *quantity {
 	}
 	q := g.quantities[string(g.key)]
 	if q == nil {
-		q = g.newQuantity(strings.Split(decode(g.key[:len(g.key)-1], g.page), "\x00"))
-		g.quantities[string(g.key)], g.all = q, append(g.all, q)
+		cells := strings.Split(decode(g.key[:len(g.key)-1], g.page), "\x00")
+		// Spellings that differ only in case or punctuation name one quantity.
+		spelling := label.Spelling(strings.Join(cells, " and "))
+		if q = g.quantities[spelling]; q == nil {
+			q = g.newQuantity(cells)
+			g.quantities[spelling], g.all = q, append(g.all, q)
+		}
+		g.quantities[string(g.key)] = q
 	}
 	if q.unit == "" && g.unit >= 0 {
 		q.unit = decode(name(g.unit), g.page)

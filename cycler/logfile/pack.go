@@ -44,12 +44,15 @@ func (l *layout) numberedVoltages(config *Config) (largest []*column) {
 func (l *layout) findCells(numbered, voltages, currents []*column, rows []*table.Row, config *Config) (_ []*column, cause string) {
 	var levels []float64 // V
 	var total float64
+	var spare, dead *column // the first with no voltage, and the same if a live one follows
 	for _, c := range numbered {
 		// A monitor fills the inputs that it has to spare with zeros or placeholders.
 		typical := median(c.values(rows))
 		if !(typical > 0) || slices.Contains(placeholders, typical) {
+			spare = cmp.Or(spare, c)
 			continue
 		}
+		dead = spare
 		if config.Voltage.Name != "" && c.forced { // the caller's unit is the named column's
 			c.Unit = l.labels[c.index].Unit
 		}
@@ -96,6 +99,8 @@ func (l *layout) findCells(numbered, voltages, currents []*column, rows []*table
 	}
 	if !l.summed && !config.Cells {
 		l.cells = nil
+	} else if dead != nil {
+		l.remarks.doubt("%s has no voltage, though cells after it have; left it out of the pack", quote(dead.name))
 	}
 	return voltages, ""
 }

@@ -1,11 +1,9 @@
 package logfile
 
 import (
-	"bytes"
 	"cmp"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -24,9 +22,12 @@ type packing struct {
 // packedLayouts are tried in turn. Package field reads those with a whole year and seconds.
 var packedLayouts = []string{"hhmmss", "MMDDhhmmss", "YYMMDDhhmmss", "CCYYMMDDhhmm"}
 
-// moment returns the time that a cell gives. It is on a first of January if the layout has no date.
-func (p *packing) moment(cell []byte) (_ time.Time, ok bool) {
-	digits, err := strconv.ParseUint(string(bytes.TrimSuffix(cell, []byte(".0"))), 10, 63)
+// moment returns the time that a number gives. It is on a first of January if the layout has no date.
+func (p *packing) moment(number float64) (_ time.Time, ok bool) {
+	if !(number >= 0 && number < math.Pow10(len(p.layout))) || number != math.Floor(number) {
+		return time.Time{}, false
+	}
+	digits := uint64(number)
 	part := func(code string, otherwise int) int {
 		i := strings.Index(p.layout, code)
 		if i < 0 {
@@ -40,17 +41,16 @@ func (p *packing) moment(cell []byte) (_ time.Time, ok bool) {
 		year++
 	}
 	t := time.Date(year, time.Month(month), day, hour, minute, second, 0, time.UTC)
-	return t, err == nil && float64(digits) < math.Pow10(len(p.layout)) && year/100 == 20 &&
-		int(t.Month()) == month && t.Day() == day && hour < 24 && minute < 60 && second < 60
+	return t, year/100 == 20 && int(t.Month()) == month && t.Day() == day && hour < 24 && minute < 60 && second < 60
 }
 
-// spell returns a cell in a form that package field reads.
-func (p *packing) spell(cell []byte) []byte {
-	t, ok := p.moment(cell)
+// unpacked returns a row's cell in a form that package field reads.
+func (c *column) unpacked(row *table.Row) []byte {
+	t, ok := c.packed.moment(c.numberOrNaN(row))
 	switch {
 	case !ok:
-		return cell
-	case p.layout == "hhmmss":
+		return row.Cell(c.index)
+	case c.packed.layout == "hhmmss":
 		return t.AppendFormat(nil, time.TimeOnly)
 	}
 	return t.AppendFormat(nil, time.DateTime)
@@ -59,7 +59,7 @@ func (p *packing) spell(cell []byte) []byte {
 // moments returns the rows' times in seconds, or nil unless nearly all of them have one.
 func (p *packing) moments(c *column, rows []*table.Row) (written, seconds []float64) {
 	for _, row := range rows {
-		if t, ok := p.moment(row.Cell(c.index)); ok {
+		if t, ok := p.moment(c.numberOrNaN(row)); ok {
 			written, seconds = append(written, c.numberOrNaN(row)), append(seconds, float64(t.Unix()))
 		}
 	}
@@ -93,7 +93,7 @@ func (c *column) findPacking(rows []*table.Row) bool {
 	for _, layout := range packedLayouts {
 		for _, year := range []int{1, 0} { // a common year, or else a leap year
 			p := &packing{layout: layout, year: year}
-			if first, ok := p.moment(rows[0].Cell(c.index)); ok {
+			if first, ok := p.moment(c.numberOrNaN(rows[0])); ok {
 				p.month = int(first.Month())
 			}
 			if written, seconds := p.moments(c, rows); len(seconds) > 2 && (evenSteps(seconds) > evenSteps(written) || avoidsSixties(written)) {

@@ -2,6 +2,7 @@ package logfile
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -26,19 +27,35 @@ func (e notALog) Unwrap() error { return e.error }
 // findParts returns the sheet with the longest table and those with the same
 // header, in the workbook's order, and any sheet that has their temperatures.
 func findParts(file *table.File, config Config, notes *notebook) ([]part, *sideSheet, error) {
+	parts, failed, err := searchSheets(file, config, config.Temperature, notes)
+	if err == nil {
+		return parts, findSideSheet(parts, failed, config.Temperature, notes), nil
+	}
+	// A temperature that the caller has named may be on a sheet of its own.
+	if sensor := config.Temperature; sensor.Name != "" && len(file.Sheets) > 1 && errors.Is(err, battery.ErrConfig) {
+		config.Temperature = Column{Omit: true}
+		if parts, failed, otherErr := searchSheets(file, config, sensor, notes); otherErr == nil {
+			if side := findSideSheet(parts, failed, sensor, notes); side != nil {
+				return parts, side, nil
+			}
+		}
+	}
+	return nil, nil, err
+}
+
+// searchSheets returns the parts of the log, and the searches of the sheets that have no table to read.
+func searchSheets(file *table.File, config Config, sensor Column, notes *notebook) (parts []part, failed []*search, err error) {
 	var names []string
-	var parts []part
-	var failed []*search
 	longest, budget := 0, maxNames
 	for _, sheet := range file.Sheets {
-		if names = append(names, sheet.Name); config.Sheet != "" && len(file.Sheets)+len(sheet.Name) > 1 && !strings.EqualFold(sheet.Name, config.Sheet) {
+		if names = append(names, sheet.Name); config.Sheet != "" && file.HasSheets() && !strings.EqualFold(sheet.Name, config.Sheet) {
 			continue
 		}
 		source, err := sheet.Open()
 		if err != nil {
 			return nil, nil, err
 		}
-		s := &search{source: source, config: config.within(sheet.Prefix), sheet: sheet.Name, budget: &budget, alone: len(file.Sheets) <= 4 || config.Sheet != ""}
+		s := &search{source: source, config: config.within(sheet.Prefix), sensor: &Config{Temperature: sensor}, sheet: sheet.Name, budget: &budget, alone: len(file.Sheets) <= 4 || config.Sheet != ""}
 		l, err := s.run()
 		if s.failure = err; err != nil {
 			if failed = append(failed, s); s.fatal {
@@ -60,8 +77,7 @@ func findParts(file *table.File, config Config, notes *notebook) ([]part, *sideS
 			return nil, nil, closest.explain(file.Unread)
 		}
 	}
-	parts = keepAlike(parts, parts[longest], notes)
-	return parts, findSideSheet(parts, failed, notes), nil
+	return keepAlike(parts, parts[longest], notes), failed, nil
 }
 
 // explain returns the failure, with what the file holds that was not looked at if a column is missing.

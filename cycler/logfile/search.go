@@ -32,6 +32,7 @@ const (
 type search struct {
 	source table.Source
 	config *Config
+	sensor *Config // says only which temperature is wanted, for a sheet that may have nothing else
 	sheet  string
 	budget *int // of names, shared by all sheets
 
@@ -221,7 +222,7 @@ func (s *search) header(row *table.Row, start table.Mark, separator table.Separa
 		if s.long == nil && findLongColumns(h, s.config) != nil {
 			s.long = here
 		}
-		if s.sensors == nil && len(h.candidates(label.Temperature, s.config)) > 0 && countValues(below) >= 2 {
+		if s.sensors == nil && len(h.candidates(label.Temperature, s.sensor)) > 0 && countValues(below) >= 2 {
 			s.sensors = here
 		}
 	}

@@ -26,6 +26,7 @@ func TestPacks(t *testing.T) {
 		{name: "initials", text: withCells("C1,C2,C3", v+","+v+","+v), want: pack(3)},
 		{name: "beside a supply", text: withCells("Input Voltage,Cell 1,Cell 2", "5,"+v+","+v), want: pack(2)},
 		{name: "spare inputs", text: withCells("vcell_1,vcell_2,vcell_3,vcell_4", mV+","+mV+",0,65535"), want: pack(2)},
+		{name: "a dead input", text: withCells("Cell 1,Cell 2,Cell 3", v+",0,"+v), want: pack(2), doubt: `"Cell 2" has no voltage`},
 		{name: "many cells", text: withCells(strings.TrimSuffix(render("Cell <<n>> (V),", drive(96)), ","), strings.Repeat(v+",", 95)+v), want: pack(96)},
 		{name: "a total by an odd name", text: withCells("Cell 1 (V),Cell 2 (V),Vsys xy (V)", v+","+v+",<<v*2.02>>"), want: pack(2.02)},
 		{name: "taps", text: withCells("Cell 1 (V),Cell 2 (V),Cell 3 (V)", v+",<<v*2>>,<<v*3>>"), want: pack(3), remark: "taps"},
@@ -116,6 +117,7 @@ func TestOneQuantityToARow(t *testing.T) {
 			text: "#datatype,string,dateTime:RFC3339,double,string\n,result,_time,_value,_field\n" + series(",,"+stamp+"Z,<<i>>,current") +
 				"\n#datatype,string,string,dateTime:RFC3339,double\n,result,_field,_time,_value\n" + series(",,voltage,"+stamp+"Z,<<v>>"),
 		},
+		{name: "spellings", want: cell, text: templated("t (s),name,value", "<<t>>,<<Current|current|CURRENT.>>,<<i>>\n<<t>>,voltage,<<v>>", cell)},
 		{name: "JSON", want: cell, text: series(`{"ts":<<unix>>,"topic":"bms/current","value":<<i>>}` + "\n" + `{"ts":<<unix>>,"topic":"bms/voltage","value":<<v>>}`)},
 		{
 			name: "names that say nothing", want: cell, refusal: `no current and no voltage among those in "tag": "AI0", "AI1"`,

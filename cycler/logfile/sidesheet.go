@@ -18,9 +18,9 @@ type sideSheet struct {
 }
 
 // findSideSheet gives a log with no temperature those of another sheet, or says that it cannot.
-func findSideSheet(parts []part, others []*search, notes *notebook) *sideSheet {
+func findSideSheet(parts []part, others []*search, sensor Column, notes *notebook) *sideSheet {
 	main := parts[0]
-	if len(main.temperatures) > 0 || main.config.Temperature.Omit {
+	if len(main.temperatures) > 0 || sensor.Omit {
 		return nil
 	}
 	for _, s := range others {
@@ -32,8 +32,8 @@ func findSideSheet(parts []part, others []*search, notes *notebook) *sideSheet {
 		if 2*len(rows) < min(main.rows, previewRows/5) { // a summary
 			continue
 		}
-		l, columns := &layout{header: s.sensors.header}, s.sensors.candidates(label.Temperature, s.config)
-		l.learnNotation(columns, rows, s.config)
+		l, columns := &layout{header: s.sensors.header}, s.sensors.candidates(label.Temperature, s.sensor)
+		l.learnNotation(columns, rows, s.sensor)
 		side := &sideSheet{source: s.source, key: l.firstColumn(), logKey: main.firstColumn()}
 		numbers := side.key.values(rows)
 		if len(parts) > 1 || side.key.Key != side.logKey.Key || side.key.Role != label.None || !slices.IsSorted(numbers) || len(slices.Compact(numbers)) < len(rows) {

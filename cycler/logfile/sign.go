@@ -23,6 +23,7 @@ type signer struct {
 	decoder  decoder
 	strength strength // of the best evidence from the voltage so far
 	byModes  bool     // the current has had its direction from them
+	unsigned bool     // it needed them, and a sign was set instead
 
 	direction direction // of a positive current in the samples returned so far
 	assumed   bool      // for want of evidence
@@ -88,6 +89,7 @@ func (s *signer) obey(samples []battery.Sample) {
 	}
 	s.response.measure(samples)
 	if v := s.response.verdict(); s.response.unsigned() {
+		s.unsigned = true
 		s.notes.doubt(unsignedCurrent+"; no sign can be right for all of it, so leave the sign unset and name the mode column", s.name)
 	} else if s.doubtMagnitudes(); v.strength >= likely && v.direction != d {
 		s.notes.doubt("the current sign is set to %s, but the voltage suggests that positive current in %s is %s", s.forced, s.name, v.direction)

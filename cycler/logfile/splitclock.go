@@ -63,7 +63,7 @@ func (c *column) cell(row *table.Row) []byte {
 
 func (c *column) compose(row *table.Row) (text []byte) {
 	if c.packed != nil {
-		return c.packed.spell(row.Cell(c.index))
+		return c.unpacked(row)
 	}
 	dated := !slices.Contains(c.parts[:hourPart], -1)
 	for k, index := range c.parts {

@@ -113,6 +113,7 @@ func TestTemperatureOnItsOwnSheet(t *testing.T) {
 		}
 	}
 	check(t, workbook(t, false, data, aux), logfile.Config{}, want)
+	check(t, workbook(t, false, data, aux), logfile.Config{Temperature: logfile.Column{Name: "T1"}}, want)
 	aux.rows[0][0] = "Point"
 	if notes := check(t, workbook(t, false, data, aux), logfile.Config{}, samples(16)).Notes; !notes[0].Doubt || !strings.Contains(notes[0].Text, `sheet "aux" has "T1(°C)"`) {
 		t.Error(notes)

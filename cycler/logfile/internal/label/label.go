@@ -253,8 +253,11 @@ func Mentions(name, owner string) bool {
 		i := slices.IndexFunc(have, isNumber)
 		return i >= 0 && have[i] == want[0]
 	}
-	return len(want) > 0 && strings.Contains(" "+strings.Join(have, " ")+" ", " "+strings.Join(want, " ")+" ")
+	return len(want) > 0 && strings.Contains(" "+Spelling(name)+" ", " "+Spelling(owner)+" ")
 }
+
+// Spelling returns the words of a name in lower case, with one blank between them.
+func Spelling(name string) string { return strings.Join(allWords(norm.NFKC.String(name)), " ") }
 
 func allWords(name string) (list []string) {
 	for _, token := range tokens(name) {

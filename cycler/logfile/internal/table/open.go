@@ -25,6 +25,9 @@ type File struct {
 	Close func() // frees what the sheets need; may be nil
 }
 
+// HasSheets reports whether there is a name or a choice among the tables, as text has not.
+func (f *File) HasSheets() bool { return len(f.Sheets) != 1 || f.Sheets[0].Name != "" }
+
 // Sheet is one table of a file. Text has one, with no name.
 type Sheet struct {
 	Name   string
