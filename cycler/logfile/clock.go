@@ -56,17 +56,17 @@ func (c *clock) dropStrays(b *batch) {
 	if c.elapsed != nil && (c.wall != nil || c.elapsed.Has(label.Step)) {
 		return
 	}
-	time := func(i int) float64 {
-		if c.elapsed != nil {
-			return b.records[i].elapsed
-		}
-		return b.records[i].wall
-	}
 	var strays []place
-	for i := 1; i+1 < len(b.records); i++ {
-		if before, after := time(i-1), time(i+1); math.Abs(time(i)-before) > leap*(after-before) && after > before {
-			strays = append(strays, b.records[i].at)
+	before, now := math.NaN(), math.NaN()
+	for i := range b.records {
+		after := b.records[i].elapsed
+		if c.elapsed == nil {
+			after = b.records[i].wall
 		}
+		if (now > after || now < before) && after > before && math.Abs(now-before) > leap*(after-before) {
+			strays = append(strays, b.records[i-1].at)
+		}
+		before, now = now, after
 	}
 	b.dropFew(strays, func(r *record) {
 		c.notes.add(r.at, "the time is far out of line with the rows around it; skipped the row")
@@ -78,11 +78,12 @@ func (c *clock) stamp(samples []battery.Sample, b *batch) ([]battery.Sample, err
 	for i := range b.records {
 		r := &b.records[i]
 		var t float64
-		if c.elapsed != nil {
-			r.elapsed = c.elapsed.Unit.ToSI(r.elapsed)
-			t = c.fromElapsed(r)
-		} else {
+		if c.elapsed == nil {
 			t = c.fromWall(r)
+		} else if r.elapsed = c.elapsed.Unit.ToSI(r.elapsed); c.wall == nil && r.elapsed+c.offset >= c.time {
+			t = r.elapsed + c.offset // as in most rows of most logs
+		} else {
+			t = c.fromElapsed(r)
 		}
 		if step := t - c.time; !(step > 0 && step <= math.MaxFloat64) || !c.started {
 			var err error
@@ -92,7 +93,7 @@ func (c *clock) stamp(samples []battery.Sample, b *batch) ([]battery.Sample, err
 		} else if c.step = step; step > c.longest {
 			c.longest = step
 		}
-		if math.IsNaN(c.start) {
+		if c.wall != nil && math.IsNaN(c.start) {
 			c.start = r.wall - t
 		}
 		c.previous, c.time = *r, t

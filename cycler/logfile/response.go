@@ -113,7 +113,7 @@ func (r *response) countRuns() {
 	for start, end := 0, 0; start < len(p); start = end + 1 {
 		first := p[start].current
 		sum, tolerance := first, max(math.Abs(first)/5, min(1.5*r.currentNoise, r.peak/2))
-		for end = start; end+1 < len(p) && math.Abs(p[end+1].current-first) <= tolerance && p[end+1].time-p[end].time <= r.gap && !r.interrupted(end); end++ {
+		for end = start; end+1 < len(p) && math.Abs(p[end+1].current-first) <= tolerance && p[end+1].time-p[end].time <= r.gap && (r.unseen == nil || !r.interrupted(end)); end++ {
 			sum += p[end+1].current
 		}
 		level := sum / float64(end-start+1)

@@ -14,10 +14,11 @@ const unsignedCurrent = "the current in %s is unsigned, for the voltage both fal
 
 // signer makes discharge positive.
 type signer struct {
-	name   string // of the current's column, quoted
-	format format
-	forced Sign
-	notes  *notebook
+	name     string // of the current's column, quoted
+	format   format
+	forced   Sign
+	hasModes bool
+	notes    *notebook
 
 	response response
 	decoder  decoder
@@ -43,7 +44,7 @@ func (s *signer) orient(samples []battery.Sample, b *batch) error {
 	if len(s.decoder.columns) > 0 {
 		s.decoder.apply(samples, b, &s.response, s.notes)
 	}
-	if s.byModes = s.weighModes(samples, b.records); s.byModes {
+	if s.byModes = s.hasModes && s.weighModes(samples, b.records); s.byModes {
 		return s.applyModes(samples, b.records)
 	}
 	r, first := &s.response, b.records[0].at

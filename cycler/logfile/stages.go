@@ -46,7 +46,7 @@ func newStages(file *table.File, config Config) (*stages, error) {
 	s.clock = clock{elapsed: l.elapsed, wall: l.wall, calendar: calendar{order: config.DateOrder}, notes: notes}
 	s.scaler = scaler{current: l.current, voltage: l.voltage, exact: l.format.exact, notes: notes}
 	s.signer = signer{
-		name: quote(l.current.name), format: l.format, forced: config.Sign, notes: notes,
+		name: quote(l.current.name), format: l.format, forced: config.Sign, hasModes: len(l.modes)+len(l.codes) > 0, notes: notes,
 		decoder: decoder{columns: l.codes, named: config.Mode.Name != ""},
 	}
 	s.thermometer = thermometer{candidates: l.temperatures, named: config.Temperature.Name != "", exact: l.format.exact, notes: notes}

@@ -24,7 +24,7 @@ type trace struct {
 
 // load takes the samples that have a voltage, less the spikes. It reuses t's memory.
 func (t *trace) load(samples []battery.Sample) {
-	*t = trace{points: slices.Grow(t.points[:0], len(samples)), unseen: t.unseen[:0], peak: peakCurrent(samples)}
+	*t = trace{points: slices.Grow(t.points[:0], len(samples)), peak: peakCurrent(samples)}
 	for i := range samples {
 		if s := &samples[i]; s.Voltage > 0 && t.peak > 0 {
 			t.points = append(t.points, point{s.Time, s.Current, s.Voltage})
@@ -89,9 +89,6 @@ func lastingPeak(n int, value func(int) float64) (peak float64) {
 
 // interrupted reports whether an unseen current flowed after point k.
 func (t *trace) interrupted(k int) bool {
-	if len(t.unseen) == 0 {
-		return false
-	}
 	_, found := slices.BinarySearch(t.unseen, t.points[k].time)
 	return found
 }

@@ -27,8 +27,6 @@ func (b *bdfOutput) check() error {
 
 func (b *bdfOutput) write(s battery.Sample, sensor logfile.Sensor) (err error) {
 	switch {
-	case !b.file.Wanted():
-		return nil
 	case b.writer == nil:
 		b.sensor = sensor
 		if b.writer, err = logfile.NewWriter(b.file, logfile.WriterConfig{Name: b.file.Path(), Sensor: sensor}); err != nil {

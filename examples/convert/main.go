@@ -9,7 +9,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"path/filepath"
@@ -42,7 +41,12 @@ func run(ctx context.Context, p *cli.Program) error {
 	columns, err := reader.Stream(files, *lookahead, func(s battery.Sample, sensor logfile.Sensor) error {
 		row := sum.add(s)
 		rows.Add(row[:]...)
-		return cmp.Or(bdf.write(s, sensor), ctx.Err())
+		if bdfFile.Wanted() {
+			if err := bdf.write(s, sensor); err != nil {
+				return err
+			}
+		}
+		return ctx.Err()
 	})
 	if err != nil {
 		return err

@@ -175,11 +175,11 @@ func (r *Reader) Stream(paths []string, lookahead int, visit func(battery.Sample
 		return logfile.Columns{}, err
 	}
 	config.Lookahead = lookahead
-	pass := func(s battery.Sample, columns logfile.Columns, sensor logfile.Sensor) error {
-		if columns.Temperature == "" && r.kelvin != 0 {
+	pass := func(s battery.Sample, sensor logfile.Sensor, measured bool) error {
+		if !measured && r.kelvin != 0 {
 			sensor = logfile.AmbientSensor
 		}
-		return visit(r.complete(s, columns.Temperature != ""), sensor)
+		return visit(r.complete(s, measured), sensor)
 	}
 	read := stream
 	if len(paths) > 1 {
@@ -193,13 +193,14 @@ func (r *Reader) Stream(paths []string, lookahead int, visit func(battery.Sample
 	return log.Columns, nil
 }
 
-type visitor func(battery.Sample, logfile.Columns, logfile.Sensor) error
+// visitor is told whether the sensor has measured a temperature, so far as the log has been read.
+type visitor func(s battery.Sample, sensor logfile.Sensor, measured bool) error
 
 // replay reads a whole log, and then visits its samples.
 func replay(paths []string, config logfile.Config, visit visitor) (*logfile.Log, error) {
 	log, err := load(paths, config)
 	for i := 0; err == nil && i < len(log.Samples); i++ {
-		err = visit(log.Samples[i], log.Columns, log.Sensor)
+		err = visit(log.Samples[i], log.Sensor, log.Columns.Temperature != "")
 	}
 	return log, err
 }
@@ -214,12 +215,17 @@ func stream(paths []string, config logfile.Config, visit visitor) (_ *logfile.Lo
 		defer in.Close()
 	}
 	log, err := logfile.NewReader(in, config)
-	for err == nil {
+	var sensor logfile.Sensor
+	for first, measured := true, false; err == nil; first = false {
 		var s battery.Sample
-		if s, err = log.Read(); err == nil {
-			if err := visit(s, log.Columns(), log.Sensor()); err != nil {
-				return nil, err
-			}
+		if s, err = log.Read(); err != nil {
+			break
+		}
+		if first || !measured && s.Temperature != 0 {
+			sensor, measured = log.Sensor(), log.Columns().Temperature != ""
+		}
+		if err := visit(s, sensor, measured); err != nil {
+			return nil, err
 		}
 	}
 	if log == nil || !errors.Is(err, io.EOF) {

@@ -49,7 +49,12 @@ func CurrentUnits() []Unit {
 func (u Unit) Known() bool { return u.Role != None }
 
 // ToSI converts x from u.
-func (u Unit) ToSI(x float64) float64 { return x*u.times/u.over + u.offset }
+func (u Unit) ToSI(x float64) float64 {
+	if u.over == 1 { // which spares most logs a division
+		return x*u.times + u.offset
+	}
+	return x*u.times/u.over + u.offset
+}
 
 // FromSI converts x to u.
 func (u Unit) FromSI(x float64) float64 { return (x - u.offset) * u.over / u.times }

@@ -2,8 +2,10 @@ package table
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"io"
+	"math/bits"
 	"slices"
 )
 
@@ -135,12 +137,44 @@ func (t *Text) split(text []byte) (end, breaks int) {
 	if t.Separator.Aligned() {
 		return t.splitAligned(text), 0
 	}
+	if end, ok := t.splitPlain(text); ok {
+		return end, 0
+	}
 	end, breaks = t.splitCells(text, t.err != nil)
 	// A spreadsheet that has opened a file with the wrong separator saves each line as one quoted cell.
-	if cells := t.row.Cells; breaks == 0 && end > 0 && text[0] == '"' && t.row.Width() == 1 && bytes.IndexByte(cells[0], byte(t.Separator)) >= 0 {
+	if cells := t.row.Cells; end > 0 && text[0] == '"' && breaks == 0 && t.row.Width() == 1 && bytes.IndexByte(cells[0], byte(t.Separator)) >= 0 {
 		t.splitCells(bytes.ReplaceAll(cells[0], []byte(`""`), []byte(`"`)), true)
 	}
 	return end, breaks
+}
+
+// splitPlain is a faster splitCells for most lines: those with no quotes that end well within text.
+func (t *Text) splitPlain(text []byte) (end int, ok bool) {
+	const ones, tops = 0x0101010101010101, 0x8080808080808080
+	separator, cells, start := byte(t.Separator), t.row.Cells[:0], 0
+	separators := ones * uint64(separator)
+	for offset := 0; offset+8 <= len(text) && len(cells) < MaxColumns-8; offset += 8 {
+		// Subtracting n from each of eight bytes sets the top bit of all that are below n, and of a few others.
+		word := binary.LittleEndian.Uint64(text[offset : offset+8])
+		for found := (((word ^ separators) - ones) | (word - ones*('\r'+1))) & tops; found != 0; found &= found - 1 {
+			end = offset + bits.TrailingZeros64(found)>>3
+			c := text[end]
+			if c != separator && c != '\n' && c != '\r' {
+				continue
+			}
+			cell := text[start:end]
+			if n := len(cell); n > 0 && (cell[0] <= '"' || cell[n-1] <= ' ') {
+				if cell = Trim(cell); len(cell) > 0 && cell[0] == '"' {
+					return 0, false
+				}
+			}
+			if cells, start = append(cells, cell), end+1; c != separator {
+				t.row.Cells = cells
+				return end, true
+			}
+		}
+	}
+	return 0, false
 }
 
 // splitCells is split for a separator of one byte. Complete means that no more text can come.
@@ -172,6 +206,7 @@ func (t *Text) splitCells(text []byte, complete bool) (end, breaks int) {
 	}
 }
 
+// cellEnd returns the index of the next separator or line end, or len(text).
 func cellEnd(text []byte, start int, separator byte) int {
 	for i, c := range text[start:] {
 		if c == separator || c <= '\r' && (c == '\n' || c == '\r') {
