@@ -11,7 +11,7 @@ import (
 )
 
 // Config overrides what reading would find out for itself. The zero value
-// overrides nothing. What is set is obeyed, and draws a note if the data disagree.
+// overrides nothing. What is set is obeyed, and draws a doubt if the data disagree.
 type Config struct {
 	Time, Current, Voltage, Temperature Column
 

@@ -13,28 +13,35 @@
 //
 // There is no format to choose. The reader finds the header below any preamble,
 // and the columns by the meaning and unit of their names. It takes delimited or
-// aligned text in any usual encoding and locale, and JSON by row or column, plain or
-// compressed with gzip or bzip2. For Excel workbooks, also import
-// [github.com/battery/battery/cycler/logfile/xlsx]. A [Reader] streams a
-// log of any length in constant memory.
+// aligned text in any usual encoding and locale, JSON by row or column, and MATLAB
+// files, plain or in gzip, bzip2 or zip. For Excel workbooks, also import
+// [github.com/battery/battery/cycler/logfile/xlsx], and for Parquet
+// [github.com/battery/battery/cycler/logfile/parquet].
+//
+// A [Reader] streams a log of any length in constant memory, and [ReadFiles] joins
+// the files of one history. A table may have a column for each quantity or a row
+// for each reading, the voltage of each cell of a pack, or several batteries.
 //
 // Samples are in the library's units, with discharge positive, whatever the file
 // uses. A voltage that is missing is NaN, and a temperature 0.
 //
 // # Checks, notes and errors
 //
-// A header can be wrong, so the data are held against it: the current's sign
-// against the voltage's response, elapsed time against the wall clock, and each
-// temperature against what an unplugged sensor reads. Every assumption and repair
-// is returned as a [Note], and [Config] overrides it. What stays ambiguous is an
-// error that names the line and the cause, and matches [battery.ErrFormat],
-// [battery.ErrTimeOrder] or another [battery.ErrData].
+// A header can be wrong or silent, so the data are held against it: the current's
+// sign and the choice among rival columns against the voltage's response, units
+// against typical values and any counter of charge, elapsed time against the wall
+// clock, and each temperature against what an unplugged sensor reads.
+//
+// Every assumption and repair is returned as a [Note], and [Config] overrides it.
+// A note with Doubt set means that the samples may be wrong. What stays open is an
+// error that names the cause and the setting that settles it, and matches
+// [battery.ErrFormat], [battery.ErrTimeOrder] or another [battery.ErrData].
 //
 // # Limits
 //
 // A line or JSON object may have 1 MiB and 4,096 columns, and a preamble 10,000
 // lines. Compressed input may unpack to 8 GiB and, beyond its first 16 MiB, to
-// 250 times its size.
+// 250 times its size. A MATLAB file may unpack to 256 MiB.
 //
 // The rules in full are in docs/logs.md.
 package logfile

@@ -7,6 +7,7 @@ import (
 	"log"
 	"math"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/battery/battery"
@@ -89,6 +90,37 @@ func ExampleConfig_cells() {
 	// 0 s 0 A 11.243 V [3.75 3.741 3.752]
 	// 5 s 2 A 10.956 V [3.66 3.635 3.661]
 	// doubt: false - no column has the pack's voltage; took the sum of the 3 cell voltages, "Cell 1 (mV)" to "Cell 3 (mV)"
+}
+
+// The files of a history may come in any order, and their elapsed times may restart.
+func ExampleReadFiles() {
+	folder, err := os.MkdirTemp("", "history")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer os.RemoveAll(folder)
+	const header = "Test Time / s,Unix Time / s,Current / A,Voltage / V\n"
+	monday, tuesday := filepath.Join(folder, "monday.csv"), filepath.Join(folder, "tuesday.csv")
+	err = errors.Join(
+		os.WriteFile(monday, []byte(header+"0,1750032000,0,3.75\n60,1750032060,-2,3.66\n"), 0o600),
+		os.WriteFile(tuesday, []byte(header+"0,1750118400,0,3.71\n60,1750118460,1,3.76\n"), 0o600),
+	)
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	history, err := logfile.ReadFiles([]string{tuesday, monday}, logfile.Config{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, s := range history.Samples {
+		fmt.Printf("%5.0f s %2.0f A\n", s.Time, s.Current)
+	}
+	// Output:
+	//     0 s  0 A
+	//    60 s  2 A
+	// 86400 s  0 A
+	// 86460 s -1 A
 }
 
 func ExampleWriter() {

@@ -79,7 +79,7 @@ func (s *scaler) findRegister(records []record) {
 			s.register = register
 			s.notes.once("the current wraps at %.10g %s in %s, as if decoded without its sign; read the values just below that as negative",
 				register, cmp.Or(s.current.Unit, label.Ampere).Symbol, quote(s.current.name))
-		case most > 0.97*register:
+		case most > 0.93*register:
 			s.notes.doubt("%s holds values just below %.10g, as if negative ones were decoded without their sign; kept them", quote(s.current.name), register)
 		}
 	}

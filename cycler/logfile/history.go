@@ -59,6 +59,7 @@ type findings struct {
 	header   string
 	settings Config // that would read another file as this one was read
 	strength strength
+	unsure   bool // nothing declares its sign, and the voltage hardly shows it
 	unsigned bool
 	peak     float64 // A
 	timing
@@ -126,6 +127,7 @@ func (p *piece) start(config Config) (r *Reader, done func(), err error) {
 func (s *stages) findings() findings {
 	l := s.scanner.layout
 	f := findings{header: strings.Join(l.names, "\n"), strength: s.signer.strength, unsigned: s.signer.unsigned, peak: s.signer.peak, timing: s.timing()}
+	f.unsure = !s.signer.format.firm && f.strength < likely
 	if f.settings.Sign = DischargePositive; s.signer.direction == charges {
 		f.settings.Sign = ChargePositive
 	} else if s.signer.direction == 0 || s.signer.byModes {
@@ -163,7 +165,7 @@ func (h *history) agree() error {
 	for _, p := range h.pieces {
 		failure := p.err
 		for _, lead := range leads {
-			config := p.borrow(lead.settings)
+			config := p.borrow(&lead.findings)
 			if failure == nil && (p.header != lead.header || config == p.config) {
 				continue
 			}
@@ -172,7 +174,7 @@ func (h *history) agree() error {
 				return err
 			}
 			if p.err == nil && p.header == lead.header && (failure == nil || !p.unsigned) {
-				h.notes.include(Note{File: p.name, Count: 1, Text: "too little in it shows its sign, units or columns; took those of " + quoteFile(lead.name)})
+				h.count(Note{File: p.name, Count: 1, Text: "too little in it shows its sign, units or columns; took those of " + quoteFile(lead.name)})
 				failure = nil
 				break
 			}
@@ -188,9 +190,9 @@ func (h *history) agree() error {
 	return h.agreeOnDates()
 }
 
-// borrow returns the piece's config with those settings that the caller left open and the piece found otherwise.
-func (p *piece) borrow(settings Config) Config {
-	config, own := p.config, p.settings
+// borrow returns the piece's config with those of lead's settings that the caller left open and the piece found otherwise.
+func (p *piece) borrow(lead *findings) Config {
+	config, own, settings := p.config, p.settings, lead.settings
 	take := func(set *string, own, theirs string) {
 		if *set == "" && own != theirs {
 			*set = theirs
@@ -200,11 +202,11 @@ func (p *piece) borrow(settings Config) Config {
 	take(&config.Voltage.Unit, own.Voltage.Unit, settings.Voltage.Unit)
 	take(&config.Voltage.Name, own.Voltage.Name, settings.Voltage.Name)
 	take(&config.Current.Name, own.Current.Name, settings.Current.Name)
-	if p.err == nil && own.Sign == AutoSign && p.peak == 0 && config == p.config { // no current flows, or the modes direct it
-		return config
+	if p.err != nil || own.Current.Unit != "" { // else it is given, or no current flows
+		take(&config.Current.Unit, own.Current.Unit, settings.Current.Unit)
 	}
-	take(&config.Current.Unit, own.Current.Unit, settings.Current.Unit)
-	if config.Sign == AutoSign && own.Sign != settings.Sign && p.strength < sure && (p.err != nil || own.Sign != AutoSign) {
+	weaker := own.Sign != AutoSign && p.strength < sure && (own.Sign != settings.Sign || p.unsure && !lead.unsure)
+	if config.Sign == AutoSign && (p.err != nil || weaker) {
 		config.Sign = settings.Sign
 	}
 	return config

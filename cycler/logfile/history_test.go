@@ -106,13 +106,14 @@ func TestHistories(t *testing.T) {
 		"a day to a file":               {[]string{dayFirst(next), dayFirst(cell)}, slices.Concat(cell, next)},
 		"two formats":                   {[]string{restarted(next), pack(templated("Date,Amps,Volts", "<<@2006-01-02 15:04:05>>,<<i*-1>>,<<v>>", cell))}, slices.Concat(cell, next)},
 		"a file too quiet to be judged": {[]string{counts(idle), counts(cell)}, slices.Concat(cell, idle)},
+		"the same, charge positive":     {[]string{counts(scaled(idle, 1, -1, 1)), counts(scaled(cell, 1, -1, 1))}, slices.Concat(cell, idle)},
 		"one file twice":                {[]string{counts(cell), counts(cell)}, cell},
 		"an archive among files":        {[]string{zipped("b.csv", counts(later(next, day)), "a.csv", counts(next)), counts(cell)}, slices.Concat(cell, next, later(next, day))},
 	} {
 		if log, err := readTexts(t.TempDir(), logfile.Config{}, c.texts...); err != nil {
 			t.Errorf("%s: %v", name, err)
-		} else if diff := differences(c.want, log); diff != "" {
-			t.Errorf("%s: %s", name, diff)
+		} else if diff := differences(c.want, log); diff != "" || strings.Contains(doubtsOf(log), "sign") {
+			t.Errorf("%s: %s%s", name, diff, doubtsOf(log))
 		}
 	}
 	for want, texts := range map[string][]string{

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"sort"
+	"strings"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/cycler/logfile/internal/field"
@@ -125,7 +126,10 @@ func (h *history) join() (*Log, error) {
 		if err := h.add(log, p, shifts[i], h.pieces[max(i-1, 0)]); err != nil {
 			return nil, err
 		}
-		h.adoptNotes(p)
+		for _, note := range p.log.Notes {
+			note.File = strings.TrimSuffix(p.name+"/"+note.File, "/") // which may name a member of it
+			h.count(note)
+		}
 		p.log = nil
 	}
 	log.Notes = h.notes.notes
@@ -152,7 +156,7 @@ func (h *history) add(log *Log, p *piece, shift float64, before *piece) error {
 		end := log.Samples[len(log.Samples)-1].Time
 		shared := countShared(log.Samples, samples, slack)
 		if shared > 0 {
-			h.notes.include(Note{File: p.name, Count: 1, Text: fmt.Sprintf("its first %d rows are in an earlier file too; read them once", shared)})
+			h.count(Note{File: p.name, Count: shared, Text: "a row is in an earlier file too; read it once"})
 		}
 		if samples, cells = samples[shared:], cells[min(shared, len(cells)):]; len(samples) > 0 && samples[0].Time < end {
 			early := end - samples[0].Time
@@ -199,18 +203,11 @@ func countShared(log, samples []battery.Sample, slack float64) int {
 	return 0
 }
 
-// adoptNotes adds a piece's notes, and counts those on a whole file that an earlier one has drawn too.
-func (h *history) adoptNotes(p *piece) {
-	for _, note := range p.log.Notes {
-		i := slices.IndexFunc(h.notes.notes, func(other Note) bool { return other.Text == note.Text })
-		if i >= 0 {
-			h.notes.notes[i].Count += note.Count
-			continue
-		}
-		if note.File != "" {
-			note.File = "/" + note.File
-		}
-		note.File = p.name + note.File
+// count adds a note on a file, or counts it if another file has drawn the same.
+func (h *history) count(note Note) {
+	if i := slices.IndexFunc(h.notes.notes, func(other Note) bool { return other.Text == note.Text }); i >= 0 {
+		h.notes.notes[i].Count += note.Count
+	} else {
 		h.notes.notes = append(h.notes.notes, note)
 	}
 }

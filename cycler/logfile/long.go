@@ -21,12 +21,12 @@ const (
 	maxQuantities = 10_000    // of any kind
 )
 
-// The keys of such a table's columns, the likeliest first.
+// How the keys of such a table's columns end, the likeliest first.
 var (
-	valueKeys    = strings.Fields("value state val reading mean numericvalue")
-	quantityKeys = strings.Fields("entityid entity statisticid field metric metricname parameter param quantity variable signal signalname pid " +
-		"name sensor sensorname sensorid item key tag tagname topic path measurement type channel id")
-	ownerKeys = strings.Fields("host source location site")
+	valueKeys    = strings.Fields("value state val reading mean")
+	quantityKeys = strings.Fields("entityid entity statisticid field metric parameter param quantity variable signal pid " +
+		"name sensor sensorid item key tag topic path label description measurement series type channel")
+	ownerKeys = strings.Fields("host source location site tags")
 )
 
 // longColumns are the columns of a table that has one quantity to a row.
@@ -38,7 +38,9 @@ type longColumns struct {
 // findLongColumns returns nil if h is not the header of such a table.
 func findLongColumns(h *header, config *Config) *longColumns {
 	keyed := func(key string) int {
-		return slices.IndexFunc(h.labels, func(l label.Label) bool { return l.Key == key })
+		return slices.IndexFunc(h.labels, func(l label.Label) bool {
+			return l.Key == key || len(key) > 3 && strings.HasSuffix(l.Key, key) && l.Role != label.Time
+		})
 	}
 	c := &longColumns{value: -1, unit: slices.IndexFunc(h.labels, func(l label.Label) bool {
 		return isUnitKey(l.Key) || strings.Contains(l.Key, "unitofmeas")
@@ -49,21 +51,21 @@ func findLongColumns(h *header, config *Config) *longColumns {
 		}
 	}
 	for _, key := range quantityKeys {
-		if i := keyed(key); i >= 0 {
+		if i := keyed(key); i >= 0 && i != c.value && i != c.unit && !slices.Contains(c.naming, i) {
 			c.naming = append(c.naming, i)
 		}
+	}
+	id := keyed("id") // which, beside other names, may only number the rows
+	if len(c.naming) == 0 && id >= 0 {
+		c.naming = []int{id}
 	}
 	if c.value < 0 || len(c.naming) == 0 || len(h.candidates(label.Time, config)) == 0 {
 		return nil
 	}
 	for i, l := range h.labels {
-		if (identifier.MatchString(l.Key) || weakIdentifier.MatchString(l.Key) && i != c.unit || slices.Contains(ownerKeys, l.Key)) && !slices.Contains(c.naming, i) {
+		if (identifier.MatchString(l.Key) || weakIdentifier.MatchString(l.Key) && i != c.unit && i != id || slices.Contains(ownerKeys, l.Key)) && !slices.Contains(c.naming, i) {
 			c.naming = append(c.naming, i)
 		}
-	}
-	// A number for each row names nothing.
-	if len(c.naming) > 1 {
-		c.naming = slices.DeleteFunc(c.naming, func(i int) bool { return h.labels[i].Key == "id" })
 	}
 	return c
 }

@@ -337,7 +337,7 @@ func (s *search) missingError(h *header, missing []label.Role) (closeness int, e
 		}
 	}
 	advice := "if it is there, give its name"
-	if slices.Equal(missing, roles[:1]) && kind == battery.ErrFormat {
+	if slices.Equal(missing, roles[:1]) && s.config.Time.Name == "" {
 		advice += ", and else set the period"
 	}
 	return closeness, s.errorAt(h.line, kind, "%s among %s; %s", strings.Join(wanted, " and "), quoteAll(h.names, 40), advice)

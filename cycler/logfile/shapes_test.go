@@ -118,6 +118,7 @@ func TestOneQuantityToARow(t *testing.T) {
 				"\n#datatype,string,string,dateTime:RFC3339,double\n,result,_field,_time,_value\n" + series(",,voltage,"+stamp+"Z,<<v>>"),
 		},
 		{name: "spellings", want: cell, text: templated("t (s),name,value", "<<t>>,<<Current|current|CURRENT.>>,<<i>>\n<<t>>,voltage,<<v>>", cell)},
+		{name: "longer names", want: cell, text: templated("id,logged_at,sensor_type,sensor_value", "<<n>>0,"+stamp+",current,<<i>>\n<<n>>1,"+stamp+",voltage,<<v>>", cell)},
 		{name: "JSON", want: cell, text: series(`{"ts":<<unix>>,"topic":"bms/current","value":<<i>>}` + "\n" + `{"ts":<<unix>>,"topic":"bms/voltage","value":<<v>>}`)},
 		{
 			name: "names that say nothing", want: cell, refusal: `no current and no voltage among those in "tag": "AI0", "AI1"`,

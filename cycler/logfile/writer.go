@@ -115,7 +115,8 @@ func WriteFile(path string, samples []battery.Sample) error {
 	return (&Log{Samples: samples}).WriteFile(path)
 }
 
-// WriteFile is the function [WriteFile], with the temperature under the label of the log's sensor.
+// WriteFile is the function [WriteFile], with the temperature under the label of the log's
+// sensor. BDF holds one cell, so Cells are not written.
 func (l *Log) WriteFile(path string) error {
 	config, lastTime := WriterConfig{Name: path, Sensor: l.Sensor}, math.Inf(-1)
 	if _, _, err := config.form(); err != nil {

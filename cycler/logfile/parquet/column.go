@@ -119,7 +119,7 @@ func (c *column) load(p *page) (err error) {
 	c.size, c.left, c.next, c.values, c.indices = p.size, p.count, 0, values{}, nil
 	switch {
 	case len(p.data) == 0: // all are null
-	case p.encoding == format.PlainDictionary || p.encoding == format.RLEDictionary:
+	case p.encoding == format.RLEDictionary:
 		c.indices, err = new(rle.DictionaryEncoding).DecodeInt32(nil, p.data)
 	default:
 		c.values, err = decode(c.element, p.encoding, p.data)
@@ -169,7 +169,7 @@ func stored[T int32 | int64](numbers []T, err error) ([]byte, error) {
 // countValues returns how many values data claim to hold, in the encodings where a few bytes can claim any number.
 func countValues(encoding format.Encoding, data []byte) (count uint64) {
 	switch encoding {
-	case format.PlainDictionary, format.RLEDictionary:
+	case format.RLEDictionary:
 		if len(data) > 0 {
 			return countRuns(data[1:], int(data[0]))
 		}

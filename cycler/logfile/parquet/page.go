@@ -45,6 +45,9 @@ func (r *pageReader) read(c *column) (*page, error) {
 	}
 	v1, v2, dictionary := &header.DataPageHeader.V, &header.DataPageHeaderV2.V, &header.DictionaryPageHeader.V
 	p := &page{kind: header.Type, encoding: max(v1.Encoding, v2.Encoding), count: int(max(v1.NumValues, v2.NumValues, dictionary.NumValues))}
+	if p.encoding == format.PlainDictionary { //nolint:staticcheck // the older name, which files still have
+		p.encoding = format.RLEDictionary
+	}
 	if header.CompressedPageSize < 0 || header.UncompressedPageSize < 0 || p.count < 0 {
 		return nil, damaged("a page of negative size")
 	}
