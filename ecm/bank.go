@@ -128,6 +128,9 @@ func (b *Bank) Adopt(e *Estimator) (index int, err error) {
 	if from, to := e.model, b.alone.model; from.layout != to.layout {
 		return 0, invalid("the estimator's cell has the states %v, and the bank's has %v", from.StateNames(), to.StateNames())
 	}
+	if err := b.alone.core.Cell.Match(e.core.Cell.Fingerprint()); err != nil {
+		return 0, invalid("the estimator does not suit the bank: %v", err)
+	}
 	if err := b.alone.imitate(e); err != nil {
 		return 0, err
 	}

@@ -166,6 +166,9 @@ func TestBankRefusesMisuse(t *testing.T) {
 	types := bankTypes()
 	cell := types["aircraft-lfp"]
 	bank := newBankFleet(cell, BankConfig{}, 2).Bank
+	p := cell.Parameters()
+	p.Capacity *= 2
+	larger := bankMust(NewCell(p))
 	second := func(_ any, err error) error { return err }
 	for cause, err := range map[string]error{
 		"nil or empty":      second(NewBank(nil, BankConfig{})),
@@ -176,6 +179,7 @@ func TestBankRefusesMisuse(t *testing.T) {
 		"SOCStd":            second(bank.Add(BankCellConfig{SOCStd: math.NaN()})),
 		"NewEstimator":      second(bank.Adopt(nil)),
 		"hysteresis":        second(bank.Adopt(bankMust(NewEstimator(types["hysteresis"], EstimatorConfig{})))),
+		"another type":      second(bank.Adopt(bankMust(NewEstimator(larger, EstimatorConfig{})))),
 		"no cell 2":         bank.Remove(2),
 		"no cell 3":         second(bank.Estimator(3)),
 		"no cell 4":         second(bank.MarshalCell(4)),

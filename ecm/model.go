@@ -224,6 +224,15 @@ func (m *Model) throughput(in battery.Input, dt float64) float64 {
 	return math.Abs(in.Current)*dt/(3600*m.capacity) + unmetered
 }
 
+// sensed is the share of the sensor's bias that is in the input. After hours at 0,
+// the standby load stands for all that the sensor misses.
+func (m *Model) sensed() float64 {
+	if m.Asleep || m.Idle > core.StandbyTime {
+		return 0
+	}
+	return 1
+}
+
 // offsetDecay stands for exp(-throughput/OffsetSpan), which it equals to first order.
 func (m *Model) offsetDecay(throughput float64) float64 {
 	return m.noise.OffsetSpan / (m.noise.OffsetSpan + throughput)
@@ -241,10 +250,7 @@ func (m *Model) LinearizeStep(next, jacobian, x []float64, in battery.Input, dt 
 	}
 	l, n := &m.layout, m.states
 	capacity := optional(x, l.Capacity, m.capacity)
-	sensed := 1.0 // the share of the sensor's bias that is in the input
-	if m.Asleep {
-		sensed = 0
-	}
+	sensed := m.sensed()
 	current := in.Current - sensed*optional(x, l.CurrentBias, 0)
 	factor := optional(x, l.Resistance, 1)
 	perAmpere := m.socPerAmpere(capacity, in.Current, dt)
@@ -316,7 +322,7 @@ func (m *Model) LinearizeOutput(y, jacobian, x []float64, in battery.Input) erro
 		return err
 	}
 	l := &m.layout
-	current := in.Current - optional(x, l.CurrentBias, 0)
+	current := in.Current - m.sensed()*optional(x, l.CurrentBias, 0)
 	factor := optional(x, l.Resistance, 1)
 
 	voltage, slope, halfGap := m.openVoltage(x)
@@ -338,7 +344,7 @@ func (m *Model) LinearizeOutput(y, jacobian, x []float64, in battery.Input) erro
 	setOptional(jacobian, l.Offset, 1)
 	setOptional(jacobian, l.Capacity, 0)
 	setOptional(jacobian, l.Resistance, -r0*current)
-	setOptional(jacobian, l.CurrentBias, factor*r0)
+	setOptional(jacobian, l.CurrentBias, m.sensed()*factor*r0)
 	setOptional(jacobian, l.VoltageBias, 1)
 	return nil
 }

@@ -60,7 +60,7 @@ func Smooth(ctx context.Context, cell *Cell, samples []battery.Sample, config Sm
 			start = end
 		}
 		e.state(mean, p)
-		stretch.add(sample.Input(), sample.Time-samples[max(0, end-1)].Time, [6]float64{mean[0], mean[bias], p[0], p[bias], p[bias], p[bias*(n+1)]})
+		stretch.add(reading{sample.Input(), e.core.Idle}, sample.Time-samples[max(0, end-1)].Time, [6]float64{mean[0], mean[bias], p[0], p[bias], p[bias], p[bias*(n+1)]})
 	}
 	if err := stretch.smooth(ctx, estimates[start:end]); err != nil {
 		return nil, err
@@ -72,19 +72,18 @@ func Smooth(ctx context.Context, cell *Cell, samples []battery.Sample, config Sm
 // stretch holds the filtered beliefs since the last discontinuity.
 type stretch struct {
 	model     counter
-	recording []kalman.Observation[battery.Input]
+	recording []kalman.Observation[reading]
 	states    []kalman.Gaussian
 }
 
 // add takes a step, and the mean and then the covariance after it.
-func (s *stretch) add(in battery.Input, dt float64, belief [6]float64) {
-	s.recording = append(s.recording, kalman.Observation[battery.Input]{Elapsed: dt, Input: in})
+func (s *stretch) add(in reading, dt float64, belief [6]float64) {
+	s.recording = append(s.recording, kalman.Observation[reading]{Elapsed: dt, Input: in})
 	s.states = append(s.states, kalman.Gaussian{Mean: belief[:2], Covariance: belief[2:]})
 }
 
 // smooth rewrites the stretch's estimates, and empties it.
 func (s *stretch) smooth(ctx context.Context, estimates []battery.Estimate) error {
-	s.model.circuit.Schedule(0, 0) // the counter has no noise of the last sample's
 	if err := kalman.SmoothBack(ctx, s.model, s.recording, s.states, kalman.SmoothConfig{}); err != nil {
 		return fmt.Errorf("ecm: %w", err)
 	}
@@ -97,6 +96,12 @@ func (s *stretch) smooth(ctx context.Context, estimates []battery.Estimate) erro
 	return nil
 }
 
+// reading is an input, with the time for which the current has read 0, in s.
+type reading struct {
+	battery.Input
+	idle float64
+}
+
 // counter is the part of a model that counts charge: the SOC and the current
 // sensor's bias, which no other state drives. Only these are smoothed. Run
 // backwards, the pairs' decay would magnify every shift in a mixture's weights.
@@ -104,25 +109,28 @@ type counter struct{ circuit *Model }
 
 func (counter) Dims() (states, outputs int) { return 2, 1 }
 
-func (c counter) Step(next, x []float64, in battery.Input, dt float64) error {
+func (c counter) Step(next, x []float64, in reading, dt float64) error {
 	var jacobian [4]float64
 	return c.LinearizeStep(next, jacobian[:], x, in, dt)
 }
 
-func (c counter) LinearizeStep(next, jacobian, x []float64, in battery.Input, dt float64) error {
+func (c counter) LinearizeStep(next, jacobian, x []float64, in reading, dt float64) error {
+	c.circuit.Prepare(Conditions{Idle: in.idle})
+	sensed := c.circuit.sensed()
 	perAmpere := c.circuit.socPerAmpere(c.circuit.capacity, in.Current, dt)
-	next[0], next[1] = x[0]-perAmpere*(in.Current-x[1]), x[1]
-	jacobian[0], jacobian[1], jacobian[2], jacobian[3] = 1, perAmpere, 0, 1
+	next[0], next[1] = x[0]-perAmpere*(in.Current-sensed*x[1]), x[1]
+	jacobian[0], jacobian[1], jacobian[2], jacobian[3] = 1, sensed*perAmpere, 0, 1
 	return nil
 }
 
-func (counter) Output(y, x []float64, _ battery.Input) error {
+func (counter) Output(y, x []float64, _ reading) error {
 	y[0] = x[0]
 	return nil
 }
 
-func (c counter) AddProcessNoise(q, _ []float64, in battery.Input, dt float64) {
-	q[0] += square(c.circuit.noise.Counting) * c.circuit.throughput(in, dt)
+func (c counter) AddProcessNoise(q, _ []float64, in reading, dt float64) {
+	c.circuit.Prepare(Conditions{Idle: in.idle})
+	q[0] += c.circuit.countingVariance(in.Input, dt)
 	q[3] += c.circuit.biasDrift(dt)
 }
 

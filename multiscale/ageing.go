@@ -2,6 +2,7 @@ package multiscale
 
 import (
 	"cmp"
+	"errors"
 	"math"
 
 	"github.com/battery/battery"
@@ -148,8 +149,17 @@ func (e *AgeingEstimator) SetCapacity(capacity, std float64) error {
 	loss := numeric.Root(func(loss float64) float64 { return capacity - e.cell.Capacity(loss) }, least, most, 1e-9*fresh)
 	soc, _ := e.core.SOC()
 	socStd := min(1, math.Sqrt(e.core.Variance()))
-	err := e.filter.Edit(func(g *core.Gaussian) { e.model.setLoss(g, loss, std) })
-	return wrap(cmp.Or(err, e.core.SetSOC(soc, socStd)))
+	before, err := e.MarshalBinary()
+	if err != nil {
+		return err
+	}
+	if err = e.filter.Edit(func(g *core.Gaussian) { e.model.setLoss(g, loss, std) }); err == nil {
+		err = e.core.SetSOC(soc, socStd)
+	}
+	if err != nil {
+		return errors.Join(wrap(err), e.UnmarshalBinary(before))
+	}
+	return nil
 }
 
 // SOC returns the state of charge and its deviation, as of the last sample or the snapshot.

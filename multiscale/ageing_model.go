@@ -79,14 +79,22 @@ func (m *ageingModel) Prepare(step core.Step, _, variance float64) {
 
 // Restart puts the SOC where the kept loss of lithium has it.
 func (m *ageingModel) Restart(dst, kept *core.Gaussian, piece core.Piece, step core.Step) error {
-	if err := m.Start(dst.Mean, dst.Covariance, max(0, min(1, piece.SOC)), min(1, piece.Std), step.Input); err != nil {
+	soc, std := max(0, min(1, piece.SOC)), min(1, piece.Std)
+	if err := m.Start(dst.Mean, dst.Covariance, soc, std, step.Input); err != nil {
 		return err
+	}
+	if math.Abs(step.Input.Current) < core.RestRate*m.capacity {
+		// An idle cell may not have rested. It has the doubt of a time at 1C, lest it blame its relaxation on ageing.
+		before := battery.Input{Current: math.Copysign(m.capacity, 0.9-soc), Temperature: step.Input.Temperature}
+		if err := m.Start(m.product, dst.Covariance, soc, std, before); err != nil {
+			return err
+		}
 	}
 	core.KeepParameters(dst, kept, m.layout.Trailing)
 	// Lost lithium leaves the negative electrode, and narrows its window as much.
 	loss := dst.Mean[m.layout.LostLithium] - m.firstLoss
 	kernel.Axpy(dst.Mean, loss*(1-piece.SOC)/m.capacity, m.socLine)
-	soc, _, _ := m.Read(dst.Mean, dst.Covariance)
+	soc, _, _ = m.Read(dst.Mean, dst.Covariance)
 	kernel.Axpy(dst.Mean, (piece.SOC-soc)*(1-loss/m.capacity), m.socLine)
 	return nil
 }

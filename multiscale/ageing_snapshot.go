@@ -1,6 +1,7 @@
 package multiscale
 
 import (
+	"github.com/battery/battery"
 	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/intake"
 	"github.com/battery/battery/internal/snapshot"
@@ -44,6 +45,7 @@ func (e *AgeingEstimator) UnmarshalBinary(data []byte) error {
 		return err
 	}
 	e.core.State = state
+	e.model.Prepare(core.Step{Input: battery.Input{Current: state.Current}}, 0, 0) // its offset goes with the last current
 	e.filter.Refresh()
 	return nil
 }

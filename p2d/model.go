@@ -188,10 +188,13 @@ func (m *Model) StateNames() []string {
 	return names
 }
 
-// Bounds keeps the salt and the film's resistance positive, and the SEI's rate finite.
+// Bounds keeps the salt and the film's resistance positive, the pores open, and the SEI's rate finite.
 func (m *Model) Bounds(lower, upper []float64) {
 	for k := range m.layout.Negative {
 		lower[k] = minSalt
+	}
+	if i, film := m.layout.LostLithium, &m.solver.film; i >= 0 && film.closure > 0 {
+		upper[i] = max(m.loss, (1-5*minOpen)/film.closure*m.cell.negativeCharge)
 	}
 	if i := m.layout.FilmResistance; i >= 0 {
 		lower[i] = 0

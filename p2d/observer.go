@@ -115,6 +115,7 @@ func (o *Observer) SetCapacity(capacity, std float64) error {
 	m.setLoss(m.cell.lossFor(capacity))
 	if err := o.core.SetSOC(soc, socStd); err != nil {
 		m.setLoss(before)
+		m.applyFilm()
 		return wrap(err)
 	}
 	o.core.KeepCapacity(capacity, min(capacity, math.Hypot(std, capacity-m.capacity)))

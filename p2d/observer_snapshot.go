@@ -109,6 +109,7 @@ func (o *Observer) UnmarshalBinary(data []byte) error {
 		state.Current = x.density * m.cell.parameters.Area
 	}
 	m.setLoss(loss)
+	m.applyFilm()
 	m.loadTriangle(b.covariance)
 	o.filter.belief, o.core.State = b, state
 	return nil

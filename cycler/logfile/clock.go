@@ -288,7 +288,7 @@ func (c *clock) admit(t float64, r *record, b *batch) (float64, error) {
 		c.notes.add(r.at, "time goes backwards by %.2g s, as if from rounding; held it still", back)
 		return c.time, nil
 	}
-	return 0, c.notes.errorAt(r.at, battery.ErrTimeOrder, "from %.10g s to %.10g s%s", c.time, t, c.explain(t, r, b))
+	return 0, c.notes.errorAt(r.at, battery.ErrTimeOrder, "from %.16g s to %.16g s%s", c.time, t, c.explain(t, r, b))
 }
 
 // explain gives the likely reason why time falls to t.

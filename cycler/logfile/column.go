@@ -2,12 +2,12 @@ package logfile
 
 import (
 	"math"
-	"slices"
 	"strings"
 
 	"github.com/battery/battery/cycler/logfile/internal/field"
 	"github.com/battery/battery/cycler/logfile/internal/label"
 	"github.com/battery/battery/cycler/logfile/internal/table"
+	"github.com/battery/battery/internal/numeric"
 )
 
 // column is a column that is read.
@@ -164,11 +164,7 @@ func quantile(q float64, n int, value func(int) float64) float64 {
 			return x
 		}
 	}
-	if len(sample) == 0 {
-		return math.NaN()
-	}
-	slices.Sort(sample)
-	return sample[int(q*float64(len(sample)-1))]
+	return numeric.QuantileInPlace(sample, q)
 }
 
 func median(values []float64) float64 {

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/numeric"
 )
 
 // direction is what a positive current does. It is also the factor that makes discharge positive.
@@ -181,8 +182,7 @@ func medianVoltage(points []point) float64 {
 	for _, p := range points {
 		voltages = append(voltages, p.voltage)
 	}
-	slices.Sort(voltages)
-	return voltages[len(voltages)/2]
+	return numeric.QuantileInPlace(voltages, 0.5)
 }
 
 // unsigned reports a current that keeps one sign while the cell both charges and discharges.

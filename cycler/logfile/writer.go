@@ -164,7 +164,7 @@ func checkNext(s battery.Sample, lastTime float64) error {
 		return fmt.Errorf("logfile: %w", err)
 	}
 	if s.Time < lastTime {
-		return fmt.Errorf("logfile: at %.10g s: %w: the last sample was at %.10g s", s.Time, battery.ErrTimeOrder, lastTime)
+		return fmt.Errorf("logfile: at %.16g s: %w: the last sample was at %.16g s", s.Time, battery.ErrTimeOrder, lastTime)
 	}
 	return nil
 }

@@ -94,13 +94,13 @@ func readLog(ctx context.Context, p *cli.Program, reader *logs.Reader, files []s
 
 // track is what an estimator made of a log, sample by sample.
 type track struct {
-	title, label              string
-	time, residual            []float64
-	soc, socStd               []float64
-	capacity, capacityStd     []float64
-	resistance, resistanceStd []float64
-	gaps, restarts, outliers, mismatches  int
-	searching                 bool // at the end
+	title, label                         string
+	time, residual                       []float64
+	soc, socStd                          []float64
+	capacity, capacityStd                []float64
+	resistance, resistanceStd            []float64
+	gaps, restarts, outliers, mismatches int
+	searching                            bool // at the end
 
 	// The truth of a simulation, or else nil and 0.
 	trueSOC      []float64

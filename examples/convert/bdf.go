@@ -33,7 +33,7 @@ func (b *bdfOutput) write(s battery.Sample, sensor logfile.Sensor) (err error) {
 			return err
 		}
 	case sensor != b.sensor:
-		return fmt.Errorf("-bdf: at %.10g s the sensor %q starts to read, but the header names %q; set -temperature-column", s.Time, sensor, b.sensor)
+		return fmt.Errorf("-bdf: at %.16g s the sensor %q starts to read, but the header names %q; set -temperature-column", s.Time, sensor, b.sensor)
 	}
 	return b.writer.Write(s)
 }

@@ -45,10 +45,14 @@ func (r *Routine) isLong(dt float64) bool {
 func (c *Core) unjumped() float64 { return max(c.JumpFrom, c.Clock.Time-float64(c.Jump)) }
 
 // carriesOn reports whether a time follows on from where the clock would stand but
-// for its last jump. No replayed sample can, as none lay within the jump.
+// for its last jump. No replayed sample can, as none lay within the jump. A
+// jump that has stood for long is true, and a sample from within it is late.
 func (c *Core) carriesOn(time float64) bool {
-	step := time - c.unjumped()
-	return step > 0 && !c.isLong(step/2) && time-c.JumpFrom < 0.9*float64(c.Jump)
+	jump, step, since := float64(c.Jump), time-c.unjumped(), c.unjumped()-c.JumpFrom
+	if step <= 0 || time-c.JumpFrom >= 0.9*jump || since > max(fallbackTime, trialShare*jump) {
+		return false
+	}
+	return !c.isLong(step/2) || since == 0 && step < sleepShare*jump
 }
 
 // undoJump takes back the doubt that a false jump brought.

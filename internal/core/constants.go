@@ -29,6 +29,11 @@ const (
 	heldShare = 0.05
 	// heldVoltage is how far its constant voltage does.
 	heldVoltage = 0.001
+	// leastTaper is the least share of its current that a voltage hold keeps from row to row.
+	leastTaper = 0.2
+	// A jump is taken to be true once it has stood for fallbackTime, and for trialShare of its
+	// length. While one sample alone has it, the true time may lie sleepShare of the way into it.
+	trialShare, sleepShare = 0.01, 0.1
 	// longestGap is ten years, in s. A longer step is a clock being set.
 	longestGap = 3.2e8
 
@@ -64,6 +69,13 @@ const (
 	// firstUseChance is the chance that a cell is used during a gap, until its gaps have
 	// taught better. Each weighs useMemory, and none is ever sure to within leastUseChance.
 	firstUseChance, useMemory, leastUseChance = 0.2, 0.4, 0.005
+	// A search always gives both sides of a question a chance of leastChance, and
+	// the side that the evidence does not favour at most unlikelyChance.
+	leastChance, unlikelyChance = 0.1, 0.2
+	// wakeGate is the distance of a waking voltage, in deviations, that speaks for use whatever the past.
+	wakeGate = 3
+	// A doubt shrinks by narrowing at a time, if the voltage rules out SOCs twice the new deviation away.
+	narrowing = 0.9
 	// keepChance is the chance of use, once the voltage is known, below which the old SOC is kept.
 	keepChance = 0.25
 	// leastDoubt is the deviation of SOC below which a doubt is dropped.
@@ -82,6 +94,8 @@ const (
 	// reversals is how many more such steps than right ones show a wrong sign. A
 	// logger whose channels lag each other makes one now and then.
 	reversals = 3
+	// steadyShare is how small a current's earlier changes are, beside a step out of a steady one.
+	steadyShare = 0.1
 )
 
 // Contradictions.
@@ -92,6 +106,8 @@ const (
 	// Nor does it explain a residual of JumpVoltage plus jumpLoad of the overpotential,
 	// if that came all at once. It is two thirds of the step between an LFP cell's plateaus.
 	JumpVoltage, jumpLoad = 0.007, 0.25
+	// mostOverpotential is the span of a cell's voltage. A model that claims more has left its range.
+	mostOverpotential = 0.4
 	// While a gap is in doubt, so is a misfit of that size and of gapOffsets times the OCV's error.
 	gapOffsets = 2.5
 	// Either must also be worth misfitSOC, which at a knee of the OCV it seldom is.
@@ -106,6 +122,9 @@ const (
 	restartResistance = 0.25
 	// fallbackTime is how long the estimate from before a search is kept, in s.
 	fallbackTime = 120
+	// settlingTime is how long an idle voltage must have kept still for a search to stand,
+	// in s. It rises for a second or two behind an anti-spark plug.
+	settlingTime = 3
 )
 
 // The search.

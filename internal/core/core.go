@@ -150,7 +150,7 @@ func (c *Core) take(step Step, flags battery.Flags, last *Routine) (Outcome, err
 	if flags.Has(battery.Gap) || c.paused(&step, last) {
 		return c.crossGap(step, last)
 	}
-	c.Fallback.count(&step, c.capacity())
+	c.Fallback.count(&step, c.capacity(), c.Searching)
 	if c.Searching && !math.IsNaN(step.Voltage) {
 		return c.search(step, last.Clock.Started())
 	}

@@ -15,8 +15,8 @@ func (c *Core) paused(step *Step, last *Routine) bool {
 	}
 	in := step.Input
 	heldCurrent := math.Abs(in.Current-last.Current) <= heldShare*math.Abs(in.Current)+DeadBand*c.Cell.Capacity
-	tapering := math.Abs(step.Voltage-last.Voltage) <= heldVoltage*c.Cell.FullVoltage && in.Current/last.Current > 0.2 && in.Current/last.Current < 1
-	if !heldCurrent && !tapering {
+	tapering := math.Abs(step.Voltage-last.Voltage) <= heldVoltage*c.Cell.FullVoltage && in.Current/last.Current > leastTaper && in.Current/last.Current < 1
+	if !heldCurrent && !tapering && !c.betweenBursts(step, last) {
 		return true
 	}
 	if math.IsNaN(step.Voltage) {
@@ -28,8 +28,19 @@ func (c *Core) paused(step *Step, last *Routine) bool {
 	}
 	parked, err := c.Filter.Expect(in, step.Dt-last.Usual, last.Usual)
 	miss := math.Abs(step.Voltage - held)
+	if c.resting(in.Current) && last.Voltage != 0 && miss > JumpVoltage*c.Cell.FullVoltage+2*math.Abs(held-last.Voltage) {
+		return true // no relaxation explains it
+	}
 	return err == nil && miss > c.Cell.Noise && miss > 2*math.Abs(step.Voltage-parked) ||
 		miss > c.band(step, step.Voltage-held, held, JumpVoltage, misfitLoad)
+}
+
+// betweenBursts reports whether a long step under load is like the last, and
+// follows it so closely that such steps make up most of the log's time.
+func (c *Core) betweenBursts(step *Step, last *Routine) bool {
+	jump := float64(last.Jump)
+	since := last.Clock.Time - last.JumpFrom - jump
+	return step.Dt < 2*jump && since > 0 && since < step.Dt/PauseFactor && !c.resting(step.Input.Current) && step.Input.Current*last.Current > 0
 }
 
 // gapSpread returns the deviation of the SOC that a cell in use moves in dt.
@@ -48,7 +59,11 @@ func (c *Core) crossGap(step Step, last *Routine) (outcome Outcome, err error) {
 	if step.Dt > longestGap {
 		step.Dt = c.Limits.MaxGap
 	}
-	step.Change, step.Idle, c.Idle, c.Fallback, c.Contradicted = 0, 0, 0, Fallback{}, 0
+	if !c.resting(last.Current) {
+		c.Idle = 0
+	}
+	passed := step.Dt
+	step.Change, step.Idle, c.Fallback, c.Contradicted = 0, 0, Fallback{}, 0
 	// A load that comes with a voltage is taken to have run for a usual step.
 	rest := Step{Input: battery.Input{Temperature: in.Temperature}, Dt: step.Dt, Interval: step.Dt, Voltage: math.NaN(), Asleep: true}
 	if step.Dt = 0; !math.IsNaN(step.Voltage) {
@@ -69,6 +84,7 @@ func (c *Core) crossGap(step Step, last *Routine) (outcome Outcome, err error) {
 		}
 	} else {
 		outcome = c.wake(step, expected, gap, asleep)
+		c.checkStandby(&step, &outcome, passed)
 	}
 	outcome.Predicted, outcome.Flags = expected, outcome.Flags|battery.Gap
 	return outcome, nil
@@ -95,11 +111,11 @@ func (c *Core) wake(step Step, expected float64, gap Doubt, asleep bool) Outcome
 	used := cell.Locate(Prior{SOC: prior.SOC, Std: prior.Doubt.Spread}, miss, variance+square(cell.Offset)+square(cell.Resistance*gapRate*cell.Capacity))
 	chance := gap.Chance * used.Evidence / (gap.Chance*used.Evidence + (1-gap.Chance)*slept.Evidence)
 	if asleep {
-		c.UseChance = min(max(c.UseChance+useMemory*(float32(chance)-c.UseChance), leastUseChance), 1-firstUseChance/2)
+		c.UseChance = min(max(c.UseChance+useMemory*(float32(chance)-c.UseChance), leastUseChance), 1-leastChance)
 	}
 	residual := step.Voltage - expected
-	if square(residual) > 9*variance || math.Abs(residual) > c.band(&step, residual, expected, JumpVoltage, jumpLoad) {
-		chance = max(chance, 1-firstUseChance)
+	if square(residual) > wakeGate*wakeGate*variance || math.Abs(residual) > c.band(&step, residual, expected, JumpVoltage, jumpLoad) {
+		chance = max(chance, 1-unlikelyChance)
 	}
 	if asleep && chance < keepChance {
 		if outcome, err := c.Filter.Step(step); err == nil {
@@ -113,7 +129,7 @@ func (c *Core) wake(step Step, expected float64, gap Doubt, asleep bool) Outcome
 		chance = 1 - (1-chance)*(1-c.Doubt.Chance)
 	}
 	prior.SOC -= in.Current * step.Dt / (3600 * c.capacity())
-	prior.Doubt.Chance = min(max(chance, firstUseChance/2), 1-firstUseChance/2)
+	prior.Doubt.Chance = min(max(chance, leastChance), 1-leastChance)
 	return c.restart(prior, step)
 }
 
@@ -127,12 +143,12 @@ func (c *Core) narrowDoubt(step *Step, outcome *Outcome) {
 	excluded := func(other float64) bool {
 		return other < cell.LowSOC || other > cell.HighSOC || math.Abs(cell.OCV(other, temperature)-open) > band
 	}
-	for d := &c.Doubt; ; d.Spread *= 0.9 {
+	for d := &c.Doubt; ; d.Spread *= narrowing {
 		if d.Spread < SettledStd || d.Chance < 1 && d.widen(variance) < variance+square(leastDoubt) {
 			*d = Doubt{}
 			return
 		}
-		if !excluded(soc-1.8*d.Spread) || !excluded(soc+1.8*d.Spread) {
+		if !excluded(soc-2*narrowing*d.Spread) || !excluded(soc+2*narrowing*d.Spread) {
 			return
 		}
 	}

@@ -172,7 +172,9 @@ func (k *Kalman) conclude(outcome Outcome, err error) (Outcome, error) {
 
 // Start implements [Filter].
 func (k *Kalman) Start(prior Prior, step Step) (outcome Outcome, err error) {
-	if err := k.keep(); err != nil {
+	if step.Restarted { // what a nested filter has still to use came from the voltages in question
+		k.State(k.kept.Mean, k.kept.Covariance)
+	} else if err := k.keep(); err != nil {
 		return outcome, err
 	}
 	if k.Mixture != nil && !math.IsNaN(step.Voltage) {

@@ -45,6 +45,9 @@ func (c *Core) start(prior Prior, step Step) (Outcome, error) {
 		if prior.Doubt.Chance == 1 {
 			c.Fallback.Std = prior.Doubt.Spread
 		}
+		if c.resting(step.Input.Current) && step.Voltage > 0 {
+			c.Fallback.Voltage = step.Voltage
+		}
 	}
 	return outcome, nil
 }

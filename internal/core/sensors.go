@@ -15,18 +15,10 @@ func (c *Core) checkSensors(step *Step, last *Routine) (flags battery.Flags) {
 	}
 	measured := !math.IsNaN(step.Voltage)
 	falseCurrent := false
-	if drop := c.Cell.Resistance * change; measured && last.Voltage != 0 && math.Abs(drop) > c.Cell.Noise {
-		answer := (last.Voltage - step.Voltage) / drop // about 1
-		falseCurrent = c.isFalseCurrent(step, last)
-		switch {
-		case answer > ReversedAnswer:
-			c.Reversed = max(0, c.Reversed-1)
-		case answer > -ReversedAnswer || answer < -mostAnswer || step.Dt > PauseTime:
-		case last.Unsteady < square(change/10): // a step out of a steady current owes nothing to lag
-			c.Reversed = min(c.Reversed+reversals, 2*reversals)
-		default:
-			c.Reversed = min(c.Reversed+1, 2*reversals)
-		}
+	if measured && last.Voltage != 0 {
+		stepped := math.Abs(c.Cell.Resistance*change) > c.Cell.Noise
+		falseCurrent = stepped && c.isFalseCurrent(step, last)
+		c.checkSign(step, last, change, stepped)
 	}
 	if falseCurrent {
 		step.Input.Current, change, flags = last.Current, 0, battery.Outlier
@@ -44,6 +36,38 @@ func (c *Core) checkSensors(step *Step, last *Routine) (flags battery.Flags) {
 		c.Voltage = step.Voltage
 	}
 	return flags
+}
+
+// checkSign counts the steps in current that the voltage follows the wrong way.
+func (c *Core) checkSign(step *Step, last *Routine, change float64, stepped bool) {
+	fall, drop := last.Voltage-step.Voltage, c.Cell.Resistance*change
+	switch {
+	case !stepped:
+		// Under a steady load, a voltage that goes the way it is pushed shows the sign to be right.
+		if c.Reversed >= reversals && !c.resting(step.Input.Current) && step.Dt <= PauseTime {
+			if c.Reversed -= fall / math.Copysign(JumpVoltage*c.Cell.FullVoltage, step.Input.Current); c.Reversed < reversals {
+				c.Reversed = 0
+			}
+		}
+	case fall/drop > ReversedAnswer:
+		c.Reversed--
+	case fall/drop > -ReversedAnswer || fall/drop < -mostAnswer || c.drifts(step, last, fall):
+	case step.Dt > PauseTime: // its current may be a mean, and its voltage not
+		c.Reversed += 0.5
+	case last.Unsteady < square(steadyShare*change): // this owes nothing to lag
+		c.Reversed += reversals + 0.5
+	default:
+		c.Reversed++
+	}
+	c.Reversed = max(0, min(c.Reversed, 2*reversals))
+}
+
+// drifts reports whether half of a fall would have come under the last current too, as at a knee.
+func (c *Core) drifts(step *Step, last *Routine, fall float64) bool {
+	held := battery.Input{Current: last.Current, Temperature: step.Input.Temperature}
+	before, err := c.Filter.Expect(held, 0, 0)
+	after, errAfter := c.Filter.Expect(held, 0, step.Dt)
+	return err == nil && errAfter == nil && (before-after)/fall > 0.5
 }
 
 // isFalseCurrent reports whether the current has leapt, and the voltage has not answered.

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"fmt"
 	"math"
 
 	"github.com/battery/battery/internal/intake"
@@ -10,25 +11,46 @@ import (
 // fingerprintSOCs are where a snapshot records the OCV, clear of its knees.
 var fingerprintSOCs = [...]float64{0.3, 0.55, 0.8}
 
-// SaveType writes what tells one type of cell from another.
-func (c *Cell) SaveType(w *snapshot.Writer) {
-	w.Floats(c.Capacity)
-	for _, soc := range fingerprintSOCs {
-		w.Floats(c.OCV(soc, intake.DefaultTemperature))
+// Fingerprint tells one type of cell from another: the capacity in Ah, and then some OCVs in V.
+type Fingerprint [1 + len(fingerprintSOCs)]float64
+
+// Fingerprint returns that of c.
+func (c *Cell) Fingerprint() Fingerprint {
+	f := Fingerprint{c.Capacity}
+	for i, soc := range fingerprintSOCs {
+		f[1+i] = c.OCV(soc, intake.DefaultTemperature)
 	}
+	return f
+}
+
+// SaveType writes the fingerprint.
+func (c *Cell) SaveType(w *snapshot.Writer) {
+	f := c.Fingerprint()
+	w.Floats(f[:]...)
 }
 
 // CheckType refuses the snapshot of a cell that is more than a refit away from c. It returns that cell's capacity.
 func (c *Cell) CheckType(r *snapshot.Reader) (capacity float64) {
-	if capacity = r.Float(); !(capacity < refitCapacity*c.Capacity && c.Capacity < refitCapacity*capacity) {
-		r.Fail("it is of another type of cell, with %.4g Ah, and this has %.4g Ah", capacity, c.Capacity)
+	var stored Fingerprint
+	r.Floats(stored[:])
+	if err := c.Match(stored); err != nil {
+		r.Fail("%v", err)
 	}
-	for _, soc := range fingerprintSOCs {
-		if stored, own := r.Float(), c.OCV(soc, intake.DefaultTemperature); math.Abs(stored-own) > refitVoltage*c.FullVoltage {
-			r.Fail("it is of another type of cell, with %.4g V at SOC %g, and this has %.4g V", stored, soc, own)
+	return stored[0]
+}
+
+// Match says how a type of cell differs from c, if by more than a refit.
+func (c *Cell) Match(other Fingerprint) error {
+	own := c.Fingerprint()
+	if !(other[0] < refitCapacity*own[0] && own[0] < refitCapacity*other[0]) {
+		return fmt.Errorf("it is of another type of cell, with %.4g Ah, and this has %.4g Ah", other[0], own[0])
+	}
+	for i, soc := range fingerprintSOCs {
+		if math.Abs(other[1+i]-own[1+i]) > refitVoltage*c.FullVoltage {
+			return fmt.Errorf("it is of another type of cell, with %.4g V at SOC %g, and this has %.4g V", other[1+i], soc, own[1+i])
 		}
 	}
-	return capacity
+	return nil
 }
 
 // field is a stored number with its range.
@@ -46,12 +68,12 @@ func (r *Routine) fields() [7]field {
 	}
 }
 
-func (i *Incident) fields() [11]field {
+func (i *Incident) fields() [12]field {
 	return [...]field{
 		{&i.Doubt.Chance, 0, 1}, {&i.Doubt.Spread, 0, anywhere},
 		{&i.Fallback.SOC, -enormous, enormous}, {&i.Fallback.Std, 0, anywhere}, {&i.Fallback.Left, 0, fallbackTime}, {&i.Fallback.Confirmed, 0, enormous},
 		{&i.Contradicted, -mismatchTime, mismatchTime}, {&i.FalseCurrent, 0, 2 * patience}, {&i.Reversed, 0, 2 * reversals},
-		{&i.Rested, 0, enormous}, {&i.CapacityError, 0, 1},
+		{&i.Fallback.Voltage, 0, enormous}, {&i.Rested, 0, enormous}, {&i.CapacityError, 0, 1},
 	}
 }
 

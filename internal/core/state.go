@@ -45,6 +45,7 @@ type Incident struct {
 func NewState() State { return State{Routine: Routine{UseChance: firstUseChance}} }
 
 // Doubt is a chance that the SOC's deviation is not the filter's, but Spread.
+// With a Chance of 1, Spread is simply the least deviation that may be reported.
 type Doubt struct{ Chance, Spread float64 }
 
 // anywhere is the Spread that makes every SOC as likely as another.
@@ -64,10 +65,18 @@ type Fallback struct {
 	SOC, Std  float64
 	Left      float64 // s for which it is kept; 0 if there is none
 	Confirmed float64 // s of voltages that have agreed with the search's result
+	Voltage   float64 // V, that the search began from if the cell was resting, or else 0
 }
 
-func (f *Fallback) count(step *Step, capacity float64) {
-	if f.Left -= step.Dt; f.Left <= 0 {
+// prior is that of a search which replaces the last.
+func (f *Fallback) prior() Prior { return Prior{f.SOC, f.Std, Doubt{unlikelyChance, anywhere}} }
+
+// count takes a step. A fallback that is wanted for the next search does not expire.
+func (f *Fallback) count(step *Step, capacity float64, wanted bool) {
+	if !wanted {
+		f.Left -= step.Dt
+	}
+	if f.Left <= 0 {
 		*f = Fallback{}
 		return
 	}

@@ -38,7 +38,11 @@ func (c *Core) SetSOC(soc, std float64) error {
 	if err := checkSOC(soc, std); err != nil {
 		return err
 	}
-	return c.place(soc, std)
+	if err := c.place(soc, std); err != nil {
+		return err
+	}
+	c.Reversed = 0
+	return nil
 }
 
 func checkSOC(soc, std float64) error {

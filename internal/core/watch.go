@@ -11,6 +11,10 @@ import (
 // If they go on so, it is the SOC that is wrong and not the sensor.
 func (c *Core) watch(step *Step, outcome *Outcome, last *Routine) {
 	misfit := c.unexplained(step, outcome, last)
+	if f := &c.Fallback; misfit == 0 && step.HeldBack && f.Left > 0 && f.Confirmed == 0 {
+		outcome.Flags = c.restart(f.prior(), *step).Flags // this is the first voltage that a search can go by
+		return
+	}
 	if misfit == 0 {
 		if c.Contradicted = 0; c.Fallback.Left > 0 {
 			c.Fallback.Confirmed += step.weight()
@@ -18,7 +22,8 @@ func (c *Core) watch(step *Step, outcome *Outcome, last *Routine) {
 		if c.Doubt.Chance > 0 {
 			c.narrowDoubt(step, outcome)
 		}
-		c.checkStandby(step, outcome)
+		c.checkSettling(step, outcome)
+		c.checkStandby(step, outcome, step.Dt)
 		return
 	}
 	outcome.Flags |= battery.Outlier
@@ -29,9 +34,9 @@ func (c *Core) watch(step *Step, outcome *Outcome, last *Routine) {
 
 	// A search's result stands for no longer than it has been confirmed.
 	prior, needed := c.prior(), float64(patience)
-	prior.Doubt = Doubt{1 - firstUseChance/2, anywhere}
+	prior.Doubt = Doubt{1 - leastChance, anywhere}
 	if f := &c.Fallback; f.Left > 0 {
-		prior, needed = Prior{f.SOC, f.Std, Doubt{firstUseChance, anywhere}}, min(f.Confirmed, patience)
+		prior, needed = f.prior(), min(f.Confirmed, patience)
 	}
 	if math.Abs(c.Contradicted) < needed {
 		return
@@ -46,13 +51,22 @@ func (c *Core) watch(step *Step, outcome *Outcome, last *Routine) {
 	outcome.Flags = c.restart(prior, *step).Flags | battery.Restarted
 }
 
+// checkSettling searches again if an idle voltage has crept away from that of a search just made.
+func (c *Core) checkSettling(step *Step, outcome *Outcome) {
+	f := &c.Fallback
+	if f.Left > fallbackTime-settlingTime && f.Voltage != 0 && c.resting(step.Input.Current) &&
+		math.Abs(step.Voltage-f.Voltage) > max(Gate*c.Cell.Noise, JumpVoltage/2*c.Cell.FullVoltage) {
+		outcome.Flags = c.restart(f.prior(), *step).Flags
+	}
+}
+
 // checkStandby searches again if the voltage of an idle cell has left the model's.
 // A filter on a plateau sees no slope, and so puts a fall to the next down to its offset.
-func (c *Core) checkStandby(step *Step, outcome *Outcome) {
-	due := step.Idle >= StandbyTime && math.Floor(step.Idle/StandbyTime) > math.Floor((step.Idle-step.Dt)/StandbyTime)
-	if due && math.Abs(step.Voltage-outcome.Predicted+outcome.Offset) > StandbyOffsets*c.Cell.Offset {
+func (c *Core) checkStandby(step *Step, outcome *Outcome, passed float64) {
+	due := c.Idle >= StandbyTime && math.Floor(c.Idle/StandbyTime) > math.Floor((c.Idle-passed)/StandbyTime)
+	if due && c.Fallback.Left < fallbackTime && math.Abs(step.Voltage-outcome.Predicted+outcome.Offset) > StandbyOffsets*c.Cell.Offset {
 		prior := c.prior()
-		prior.Doubt = c.withGap(Doubt{0.5, StandbyRate * min(step.Idle, LongestIdle) / 3600})
+		prior.Doubt = c.withGap(Doubt{0.5, StandbyRate * min(c.Idle, LongestIdle) / 3600})
 		outcome.Flags = c.restart(prior, *step).Flags
 	}
 }
@@ -111,7 +125,7 @@ func (c *Core) band(step *Step, miss, modelled, share, loadShare float64) float6
 func (c *Core) loadBand(step *Step, modelled, share float64) float64 {
 	soc, _ := c.Filter.SOC()
 	overpotential := max(math.Abs(c.Cell.OCV(soc, step.Input.Temperature)-modelled), c.Cell.Resistance*math.Abs(step.Input.Current))
-	return share*overpotential + Gate*c.Cell.Resistance*math.Sqrt(Hidden(step.Change, step.Dt))
+	return share*min(overpotential, mostOverpotential*c.Cell.FullVoltage) + Gate*c.Cell.Resistance*math.Sqrt(Hidden(step.Change, step.Dt))
 }
 
 // possible reports whether some SOC gives the step's voltage.

@@ -10,11 +10,13 @@ func Median(values []float64) float64 { return Quantile(values, 0.5) }
 
 // Quantile returns the value whose rank is nearest to p (n - 1), for p from 0
 // to 1, or NaN if there are none. NaNs rank lowest. It leaves values as they are.
-func Quantile(values []float64, p float64) float64 {
+func Quantile(values []float64, p float64) float64 { return QuantileInPlace(slices.Clone(values), p) }
+
+// QuantileInPlace is [Quantile] with no allocation. It sorts values.
+func QuantileInPlace(values []float64, p float64) float64 {
 	if len(values) == 0 {
 		return math.NaN()
 	}
-	sorted := slices.Clone(values)
-	slices.Sort(sorted)
-	return sorted[int(p*float64(len(sorted)-1)+0.5)]
+	slices.Sort(values)
+	return values[int(p*float64(len(values)-1)+0.5)]
 }

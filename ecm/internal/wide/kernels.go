@@ -139,11 +139,12 @@ func evaluate(value, slope *Row, w *work, c *curves) {
 // stepSOC counts the charge. x is the SOC before the step, with its variance.
 func stepSOC(s *state, w *work, m *Constants, x, variance, bias *Row) {
 	for i := range Lanes {
-		current := w.current[i] - bias[i]
-		w.unbiased[i], w.polarization[i], w.pairResistance[i] = current, 0, 0
+		sensed := pick(w.idle[i] > core.StandbyTime, 0, 1)
+		current := w.current[i] - sensed*bias[i]
+		w.sensed[i], w.unbiased[i], w.polarization[i], w.pairResistance[i] = sensed, current, 0, 0
 		s.mean[i] = clamp(x[i]-w.perAmpere[i]*current, m.LowSOC, m.HighSOC)
 		widening := greater(0, lesser(w.unmetered[i]*(core.StandbyRate/3600)*greater(w.dt[i], 2*lesser(w.idle[i], core.LongestIdle)-w.dt[i]), core.WidestStd*core.WidestStd-variance[i]))
-		s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]+widening+m.UnsteadyCharge*w.unseen[i]*square(w.perAmpere[i])
+		s.byBias[i], s.noise[i] = sensed*w.perAmpere[i], square(m.Counting)*w.throughput[i]+widening+m.UnsteadyCharge*w.unseen[i]*square(w.perAmpere[i])
 	}
 }
 
@@ -155,7 +156,7 @@ func stepPair(s *state, w *work, m *Constants, x, factor *Row) {
 		a, current := exp(-w.dt[i]/tau), w.unbiased[i]
 		gain := (1 - a) * r
 		next := a*x[i] + gain*factor[i]*current
-		s.mean[i], s.bySelf[i], s.byFactor[i], s.byBias[i] = next, a, gain*current, -gain*factor[i]
+		s.mean[i], s.bySelf[i], s.byFactor[i], s.byBias[i] = next, a, gain*current, -w.sensed[i]*gain*factor[i]
 		s.noise[i] = square(m.Polarization*r*w.current[i]) * (1 - a*a)
 		w.polarization[i] += next
 		w.pairResistance[i] += r
@@ -190,7 +191,7 @@ func stepHysteresis(s *state, w *work, m *Constants, x, soc *Row) {
 		next := x[i] + gain*change
 		free := abs(next) <= 1
 		s.mean[i], s.bySelf[i] = clamp(next, -1, 1), pick(free, 1, 0)
-		w.bySOC[i], s.byBias[i] = pick(free, gainSlope*change, 0), pick(free, gain*w.perAmpere[i], 0)
+		w.bySOC[i], s.byBias[i] = pick(free, gainSlope*change, 0), pick(free, w.sensed[i]*gain*w.perAmpere[i], 0)
 	}
 }
 
@@ -241,7 +242,7 @@ func output(w *work, m *Constants, s *[errorStates]state) {
 		r0, factor := w.r0[i], s[resistance].mean[i]
 		drop := r0 * w.unbiased[i]
 		w.predicted[i] = w.predicted[i] - factor*drop - w.polarization[i] + s[offset].mean[i]
-		s[resistance].slope[i], s[currentBias].slope[i] = -drop, factor*r0
+		s[resistance].slope[i], s[currentBias].slope[i] = -drop, w.sensed[i]*factor*r0
 		samples := m.NoiseTime / greater(w.dt[i], 1e-3)
 		w.noise[i] = greater(1, samples)*(square(m.Noise)+square(m.LoadNoise*r0*w.current[i])) + samples*w.knee[i] +
 			m.UnsteadyVoltage*w.unseen[i]*square(r0)

@@ -14,7 +14,7 @@ type work struct {
 	dt, usual, idle, capacity        Row
 	perAmpere, throughput, unmetered Row
 	unsteady, unseen                 Row // the next Unsteady, and the part that this step may hide
-	unbiased                         Row // the current less its bias
+	sensed, unbiased                 Row // the share of its bias that is in the current, and the current less that
 	polarization                     Row // the sum of the pairs' voltages
 	pairResistance                   Row // and of their resistances
 	r0                               Row // the series resistance

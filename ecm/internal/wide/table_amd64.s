@@ -154,7 +154,7 @@ lanes:
 	VSUBPD 512(R8)(CX*1), Y1, Y1
 	// residual, least := w.voltage[i]-w.predicted[i], nearly*core.JumpVoltage*m.FullVoltage
 	VMOVUPD 512(R8)(CX*1), Y2
-	VSUBPD 10496(R8)(CX*1), Y2, Y2
+	VSUBPD 10752(R8)(CX*1), Y2, Y2
 	VBROADCASTSD 32(R9), Y3
 	VMULPD constants<>+480(SB), Y3, Y3
 	// leapt := abs(w.current[i])-abs(h[Current][i]) > nearly*core.LeapRate*m.Nominal
@@ -178,7 +178,7 @@ lanes:
 	VANDPD Y1, Y5, Y5
 	// jumped := abs(residual) > least+nearly*abs(w.predicted[i]-h[Voltage][i])
 	VANDPD constants<>+32(SB), Y2, Y0
-	VMOVUPD 10496(R8)(CX*1), Y1
+	VMOVUPD 10752(R8)(CX*1), Y1
 	VSUBPD 768(R10)(CX*1), Y1, Y1
 	VANDPD constants<>+32(SB), Y1, Y1
 	VFMADD231PD constants<>+544(SB), Y1, Y3
@@ -339,8 +339,8 @@ TEXT ·cornersAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// cold, low := w.alongTemperature.low[i], w.alongCurrent.low[i]
-	VMOVUPD 5632(R8)(CX*1), Y0
-	VMOVUPD 6400(R8)(CX*1), Y1
+	VMOVUPD 5888(R8)(CX*1), Y0
+	VMOVUPD 6656(R8)(CX*1), Y1
 	// warm, high := lesser(cold+1, temperatures.lastKnot), lesser(low+1, currents.lastKnot)
 	VADDPD constants<>+224(SB), Y0, Y2
 	VBROADCASTSD 24(R10), Y3
@@ -354,32 +354,32 @@ lanes:
 	VFMADD231PD Y4, Y1, Y5
 	VBROADCASTSD 232(R9), Y4
 	VMULPD Y4, Y5, Y5
-	VMOVUPD Y5, 7168(R8)(CX*1)
+	VMOVUPD Y5, 7424(R8)(CX*1)
 	// w.corner[1][i] = (low*m.temperatureKnots + warm) * m.socKnots
 	VBROADCASTSD 240(R9), Y4
 	VMOVUPD Y2, Y5
 	VFMADD231PD Y4, Y1, Y5
 	VBROADCASTSD 232(R9), Y1
 	VMULPD Y1, Y5, Y5
-	VMOVUPD Y5, 7424(R8)(CX*1)
+	VMOVUPD Y5, 7680(R8)(CX*1)
 	// w.corner[2][i] = (high*m.temperatureKnots + cold) * m.socKnots
 	VBROADCASTSD 240(R9), Y1
 	VFMADD231PD Y1, Y3, Y0
 	VBROADCASTSD 232(R9), Y1
 	VMULPD Y1, Y0, Y0
-	VMOVUPD Y0, 7680(R8)(CX*1)
+	VMOVUPD Y0, 7936(R8)(CX*1)
 	// w.corner[3][i] = (high*m.temperatureKnots + warm) * m.socKnots
 	VBROADCASTSD 240(R9), Y0
 	VFMADD231PD Y0, Y3, Y2
 	VBROADCASTSD 232(R9), Y0
 	VMULPD Y0, Y2, Y2
-	VMOVUPD Y2, 7936(R8)(CX*1)
+	VMOVUPD Y2, 8192(R8)(CX*1)
 	// y := w.alongTemperature.distance[i] * w.alongTemperature.inverse[i]
-	VMOVUPD 6144(R8)(CX*1), Y0
-	VMULPD 5888(R8)(CX*1), Y0, Y0
+	VMOVUPD 6400(R8)(CX*1), Y0
+	VMULPD 6144(R8)(CX*1), Y0, Y0
 	// z := w.alongCurrent.distance[i] * w.alongCurrent.inverse[i]
-	VMOVUPD 6912(R8)(CX*1), Y1
-	VMULPD 6656(R8)(CX*1), Y1, Y1
+	VMOVUPD 7168(R8)(CX*1), Y1
+	VMULPD 6912(R8)(CX*1), Y1, Y1
 	// w.weight[0][i], w.weight[1][i], w.weight[2][i], w.weight[3][i] = (1-z)*(1-y), (1-z)*y, z*(1-y), z*y
 	VMOVUPD constants<>+224(SB), Y2
 	VSUBPD Y1, Y2, Y2
@@ -393,10 +393,10 @@ lanes:
 	VSUBPD Y0, Y4, Y4
 	VMULPD Y4, Y1, Y4
 	VMULPD Y0, Y1, Y1
-	VMOVUPD Y2, 8192(R8)(CX*1)
-	VMOVUPD Y3, 8448(R8)(CX*1)
-	VMOVUPD Y4, 8704(R8)(CX*1)
-	VMOVUPD Y1, 8960(R8)(CX*1)
+	VMOVUPD Y2, 8448(R8)(CX*1)
+	VMOVUPD Y3, 8704(R8)(CX*1)
+	VMOVUPD Y4, 8960(R8)(CX*1)
+	VMOVUPD Y1, 9216(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -408,9 +408,9 @@ TEXT ·blendAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// knot := w.alongSOC.low[i]
-	VMOVUPD 4864(R8)(CX*1), Y0
+	VMOVUPD 5120(R8)(CX*1), Y0
 	// a, b, c, d := fetch(table, w.corner[0][i]+knot)
-	VADDPD 7168(R8)(CX*1), Y0, Y1
+	VADDPD 7424(R8)(CX*1), Y0, Y1
 	VCVTTPD2DQY Y1, X1
 	VPSLLD $5, X1, X1
 	VMOVQ X1, BX
@@ -433,43 +433,13 @@ lanes:
 	VUNPCKLPD Y4, Y2, Y5
 	VUNPCKHPD Y4, Y2, Y2
 	// weight := w.weight[0][i]
-	VMOVUPD 8192(R8)(CX*1), Y4
+	VMOVUPD 8448(R8)(CX*1), Y4
 	// a, b, c, d = weight*a, weight*b, weight*c, weight*d
 	VMULPD Y3, Y4, Y3
 	VMULPD Y1, Y4, Y1
 	VMULPD Y5, Y4, Y5
 	VMULPD Y2, Y4, Y4
 	// e, f, g, h := fetch(table, w.corner[1][i]+knot)
-	VADDPD 7424(R8)(CX*1), Y0, Y2
-	VCVTTPD2DQY Y2, X2
-	VPSLLD $5, X2, X2
-	VMOVQ X2, BX
-	VPEXTRQ $1, X2, SI
-	MOVL BX, AX
-	SHRQ $32, BX
-	MOVL SI, DX
-	SHRQ $32, SI
-	MOVQ table_base+8(FP), DI
-	VMOVUPD 0(DI)(AX*1), X2
-	VINSERTF128 $1, 0(DI)(DX*1), Y2, Y2
-	VMOVUPD 0(DI)(BX*1), X6
-	VINSERTF128 $1, 0(DI)(SI*1), Y6, Y6
-	VUNPCKLPD Y6, Y2, Y7
-	VUNPCKHPD Y6, Y2, Y2
-	VMOVUPD 16(DI)(AX*1), X6
-	VINSERTF128 $1, 16(DI)(DX*1), Y6, Y6
-	VMOVUPD 16(DI)(BX*1), X8
-	VINSERTF128 $1, 16(DI)(SI*1), Y8, Y8
-	VUNPCKLPD Y8, Y6, Y9
-	VUNPCKHPD Y8, Y6, Y6
-	// weight = w.weight[1][i]
-	VMOVUPD 8448(R8)(CX*1), Y8
-	// a, b, c, d = a+weight*e, b+weight*f, c+weight*g, d+weight*h
-	VFMADD231PD Y7, Y8, Y3
-	VFMADD231PD Y2, Y8, Y1
-	VFMADD231PD Y9, Y8, Y5
-	VFMADD231PD Y6, Y8, Y4
-	// e, f, g, h = fetch(table, w.corner[2][i]+knot)
 	VADDPD 7680(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
@@ -492,15 +462,45 @@ lanes:
 	VINSERTF128 $1, 16(DI)(SI*1), Y8, Y8
 	VUNPCKLPD Y8, Y6, Y9
 	VUNPCKHPD Y8, Y6, Y6
-	// weight = w.weight[2][i]
+	// weight = w.weight[1][i]
 	VMOVUPD 8704(R8)(CX*1), Y8
 	// a, b, c, d = a+weight*e, b+weight*f, c+weight*g, d+weight*h
 	VFMADD231PD Y7, Y8, Y3
 	VFMADD231PD Y2, Y8, Y1
 	VFMADD231PD Y9, Y8, Y5
 	VFMADD231PD Y6, Y8, Y4
+	// e, f, g, h = fetch(table, w.corner[2][i]+knot)
+	VADDPD 7936(R8)(CX*1), Y0, Y2
+	VCVTTPD2DQY Y2, X2
+	VPSLLD $5, X2, X2
+	VMOVQ X2, BX
+	VPEXTRQ $1, X2, SI
+	MOVL BX, AX
+	SHRQ $32, BX
+	MOVL SI, DX
+	SHRQ $32, SI
+	MOVQ table_base+8(FP), DI
+	VMOVUPD 0(DI)(AX*1), X2
+	VINSERTF128 $1, 0(DI)(DX*1), Y2, Y2
+	VMOVUPD 0(DI)(BX*1), X6
+	VINSERTF128 $1, 0(DI)(SI*1), Y6, Y6
+	VUNPCKLPD Y6, Y2, Y7
+	VUNPCKHPD Y6, Y2, Y2
+	VMOVUPD 16(DI)(AX*1), X6
+	VINSERTF128 $1, 16(DI)(DX*1), Y6, Y6
+	VMOVUPD 16(DI)(BX*1), X8
+	VINSERTF128 $1, 16(DI)(SI*1), Y8, Y8
+	VUNPCKLPD Y8, Y6, Y9
+	VUNPCKHPD Y8, Y6, Y6
+	// weight = w.weight[2][i]
+	VMOVUPD 8960(R8)(CX*1), Y8
+	// a, b, c, d = a+weight*e, b+weight*f, c+weight*g, d+weight*h
+	VFMADD231PD Y7, Y8, Y3
+	VFMADD231PD Y2, Y8, Y1
+	VFMADD231PD Y9, Y8, Y5
+	VFMADD231PD Y6, Y8, Y4
 	// e, f, g, h = fetch(table, w.corner[3][i]+knot)
-	VADDPD 7936(R8)(CX*1), Y0, Y0
+	VADDPD 8192(R8)(CX*1), Y0, Y0
 	VCVTTPD2DQY Y0, X0
 	VPSLLD $5, X0, X0
 	VMOVQ X0, BX
@@ -523,16 +523,16 @@ lanes:
 	VUNPCKLPD Y7, Y2, Y8
 	VUNPCKHPD Y7, Y2, Y2
 	// weight = w.weight[3][i]
-	VMOVUPD 8960(R8)(CX*1), Y7
+	VMOVUPD 9216(R8)(CX*1), Y7
 	// w.blended[0][i], w.blended[1][i], w.blended[2][i], w.blended[3][i] = a+weight*e, b+weight*f, c+weight*g, d+weight*h
 	VFMADD231PD Y6, Y7, Y3
 	VFMADD231PD Y0, Y7, Y1
 	VFMADD231PD Y8, Y7, Y5
 	VFMADD231PD Y2, Y7, Y4
-	VMOVUPD Y3, 9216(R8)(CX*1)
-	VMOVUPD Y1, 9472(R8)(CX*1)
-	VMOVUPD Y5, 9728(R8)(CX*1)
-	VMOVUPD Y4, 9984(R8)(CX*1)
+	VMOVUPD Y3, 9472(R8)(CX*1)
+	VMOVUPD Y1, 9728(R8)(CX*1)
+	VMOVUPD Y5, 9984(R8)(CX*1)
+	VMOVUPD Y4, 10240(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -547,8 +547,8 @@ TEXT ·evaluateAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// cold, knot := w.alongTemperature.low[i], w.alongSOC.low[i]
-	VMOVUPD 5632(R10)(CX*1), Y0
-	VMOVUPD 4864(R10)(CX*1), Y1
+	VMOVUPD 5888(R10)(CX*1), Y0
+	VMOVUPD 5120(R10)(CX*1), Y1
 	// c0, c1, c2, c3 := fetch(c.pieces, cold*c.socKnots+knot)
 	VBROADCASTSD 208(R11), Y2
 	VMOVUPD Y1, Y3
@@ -602,8 +602,8 @@ lanes:
 	VUNPCKLPD Y7, Y1, Y8
 	VUNPCKHPD Y7, Y1, Y1
 	// f := w.alongTemperature.distance[i] * w.alongTemperature.inverse[i]
-	VMOVUPD 6144(R10)(CX*1), Y7
-	VMULPD 5888(R10)(CX*1), Y7, Y7
+	VMOVUPD 6400(R10)(CX*1), Y7
+	VMULPD 6144(R10)(CX*1), Y7, Y7
 	// c0, c1, c2, c3 = c0+f*(w0-c0), c1+f*(w1-c1), c2+f*(w2-c2), c3+f*(w3-c3)
 	VSUBPD Y4, Y5, Y5
 	VFMADD231PD Y5, Y7, Y4
@@ -614,7 +614,7 @@ lanes:
 	VSUBPD Y3, Y1, Y1
 	VFMADD231PD Y1, Y7, Y3
 	// d := w.alongSOC.distance[i]
-	VMOVUPD 5120(R10)(CX*1), Y0
+	VMOVUPD 5376(R10)(CX*1), Y0
 	// within := greater(d, 0)
 	VMAXPD constants<>+0(SB), Y0, Y1
 	// value[i] = c0 + d*(c1+within*(c2+d*c3))
@@ -645,50 +645,56 @@ TEXT ·stepSOCAVX2(SB), NOSPLIT, $0-48
 	MOVQ bias+40(FP), R13
 	XORL CX, CX
 lanes:
-	// current := w.current[i] - bias[i]
+	// sensed := pick(w.idle[i] > core.StandbyTime, 0, 1)
+	VMOVUPD 1792(R9)(CX*1), Y0
+	VCMPPD $30, constants<>+640(SB), Y0, Y0
+	VMOVUPD constants<>+224(SB), Y1
+	VBLENDVPD Y0, constants<>+0(SB), Y1, Y1
+	// current := w.current[i] - sensed*bias[i]
 	VMOVUPD 256(R9)(CX*1), Y0
-	VSUBPD 0(R13)(CX*1), Y0, Y0
-	// w.unbiased[i], w.polarization[i], w.pairResistance[i] = current, 0, 0
-	VMOVUPD constants<>+0(SB), Y1
+	VFNMADD231PD 0(R13)(CX*1), Y1, Y0
+	// w.sensed[i], w.unbiased[i], w.polarization[i], w.pairResistance[i] = sensed, current, 0, 0
 	VMOVUPD constants<>+0(SB), Y2
-	VMOVUPD Y0, 3584(R9)(CX*1)
-	VMOVUPD Y1, 3840(R9)(CX*1)
+	VMOVUPD constants<>+0(SB), Y3
+	VMOVUPD Y1, 3584(R9)(CX*1)
+	VMOVUPD Y0, 3840(R9)(CX*1)
 	VMOVUPD Y2, 4096(R9)(CX*1)
+	VMOVUPD Y3, 4352(R9)(CX*1)
 	// s.mean[i] = clamp(x[i]-w.perAmpere[i]*current, m.LowSOC, m.HighSOC)
-	VMOVUPD 0(R11)(CX*1), Y1
-	VFNMADD231PD 2304(R9)(CX*1), Y0, Y1
+	VMOVUPD 0(R11)(CX*1), Y2
+	VFNMADD231PD 2304(R9)(CX*1), Y0, Y2
 	VBROADCASTSD 64(R10), Y0
-	VBROADCASTSD 72(R10), Y2
-	VMAXPD Y0, Y1, Y1
-	VMINPD Y2, Y1, Y1
-	VMOVUPD Y1, 0(R8)(CX*1)
+	VBROADCASTSD 72(R10), Y3
+	VMAXPD Y0, Y2, Y2
+	VMINPD Y3, Y2, Y2
+	VMOVUPD Y2, 0(R8)(CX*1)
 	// widening := greater(0, lesser(w.unmetered[i]*(core.StandbyRate/3600)*greater(w.dt[i], 2*lesser(w.idle[i], core.LongestIdle)-w.dt[i]), core.WidestStd*core.WidestStd-variance[i]))
 	VMOVUPD constants<>+448(SB), Y0
 	VMULPD 2816(R9)(CX*1), Y0, Y0
-	VMOVUPD 1792(R9)(CX*1), Y1
-	VMINPD constants<>+800(SB), Y1, Y1
-	VMULPD constants<>+736(SB), Y1, Y1
-	VSUBPD 1280(R9)(CX*1), Y1, Y1
-	VMOVUPD 1280(R9)(CX*1), Y2
-	VMAXPD Y1, Y2, Y2
-	VMULPD Y2, Y0, Y0
-	VMOVUPD constants<>+832(SB), Y1
-	VSUBPD 0(R12)(CX*1), Y1, Y1
-	VMINPD Y1, Y0, Y0
-	VMOVUPD constants<>+0(SB), Y1
-	VMAXPD Y0, Y1, Y1
-	// s.byBias[i], s.noise[i] = w.perAmpere[i], square(m.Counting)*w.throughput[i]+widening+m.UnsteadyCharge*w.unseen[i]*square(w.perAmpere[i])
-	VMOVUPD 2304(R9)(CX*1), Y0
-	VBROADCASTSD 152(R10), Y2
-	VMULPD Y2, Y2, Y2
-	VFMADD231PD 2560(R9)(CX*1), Y2, Y1
-	VBROADCASTSD 208(R10), Y2
-	VMULPD 3328(R9)(CX*1), Y2, Y2
+	VMOVUPD 1792(R9)(CX*1), Y2
+	VMINPD constants<>+800(SB), Y2, Y2
+	VMULPD constants<>+736(SB), Y2, Y2
+	VSUBPD 1280(R9)(CX*1), Y2, Y2
+	VMOVUPD 1280(R9)(CX*1), Y3
+	VMAXPD Y2, Y3, Y3
+	VMULPD Y3, Y0, Y0
+	VMOVUPD constants<>+832(SB), Y2
+	VSUBPD 0(R12)(CX*1), Y2, Y2
+	VMINPD Y2, Y0, Y0
+	VMOVUPD constants<>+0(SB), Y2
+	VMAXPD Y0, Y2, Y2
+	// s.byBias[i], s.noise[i] = sensed*w.perAmpere[i], square(m.Counting)*w.throughput[i]+widening+m.UnsteadyCharge*w.unseen[i]*square(w.perAmpere[i])
+	VMULPD 2304(R9)(CX*1), Y1, Y1
+	VBROADCASTSD 152(R10), Y0
+	VMULPD Y0, Y0, Y0
+	VFMADD231PD 2560(R9)(CX*1), Y0, Y2
+	VBROADCASTSD 208(R10), Y0
+	VMULPD 3328(R9)(CX*1), Y0, Y0
 	VMOVUPD 2304(R9)(CX*1), Y3
 	VMULPD 2304(R9)(CX*1), Y3, Y3
-	VFMADD231PD Y3, Y2, Y1
-	VMOVUPD Y0, 1024(R8)(CX*1)
-	VMOVUPD Y1, 1280(R8)(CX*1)
+	VFMADD231PD Y3, Y0, Y2
+	VMOVUPD Y1, 1024(R8)(CX*1)
+	VMOVUPD Y2, 1280(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -704,13 +710,13 @@ TEXT ·stepPairAVX2(SB), NOSPLIT, $0-40
 	XORL CX, CX
 lanes:
 	// f := w.alongSOC.distance[i] * w.alongSOC.inverse[i]
-	VMOVUPD 5376(R9)(CX*1), Y0
-	VMULPD 5120(R9)(CX*1), Y0, Y0
+	VMOVUPD 5632(R9)(CX*1), Y0
+	VMULPD 5376(R9)(CX*1), Y0, Y0
 	// r, tau := w.blended[0][i]+f*w.blended[1][i], w.blended[2][i]+f*w.blended[3][i]
-	VMOVUPD 9216(R9)(CX*1), Y1
-	VFMADD231PD 9472(R9)(CX*1), Y0, Y1
-	VMOVUPD 9728(R9)(CX*1), Y2
-	VFMADD231PD 9984(R9)(CX*1), Y0, Y2
+	VMOVUPD 9472(R9)(CX*1), Y1
+	VFMADD231PD 9728(R9)(CX*1), Y0, Y1
+	VMOVUPD 9984(R9)(CX*1), Y2
+	VFMADD231PD 10240(R9)(CX*1), Y0, Y2
 	// a, current := exp(-w.dt[i]/tau), w.unbiased[i]
 	VMOVUPD 1280(R9)(CX*1), Y0
 	VXORPD constants<>+864(SB), Y0, Y0
@@ -739,7 +745,7 @@ lanes:
 	VFMADD231PD Y0, Y5, Y4
 	VPSLLQ $52, Y2, Y2
 	VPADDQ Y2, Y4, Y4
-	VMOVUPD 3584(R9)(CX*1), Y0
+	VMOVUPD 3840(R9)(CX*1), Y0
 	// gain := (1 - a) * r
 	VMOVUPD constants<>+224(SB), Y2
 	VSUBPD Y4, Y2, Y2
@@ -748,14 +754,16 @@ lanes:
 	VMULPD 0(R11)(CX*1), Y4, Y3
 	VMULPD 0(R12)(CX*1), Y2, Y5
 	VFMADD231PD Y0, Y5, Y3
-	// s.mean[i], s.bySelf[i], s.byFactor[i], s.byBias[i] = next, a, gain*current, -gain*factor[i]
+	// s.mean[i], s.bySelf[i], s.byFactor[i], s.byBias[i] = next, a, gain*current, -w.sensed[i]*gain*factor[i]
 	VMULPD Y0, Y2, Y0
-	VXORPD constants<>+864(SB), Y2, Y2
-	VMULPD 0(R12)(CX*1), Y2, Y2
+	VMOVUPD 3584(R9)(CX*1), Y5
+	VXORPD constants<>+864(SB), Y5, Y5
+	VMULPD Y2, Y5, Y5
+	VMULPD 0(R12)(CX*1), Y5, Y5
 	VMOVUPD Y3, 0(R8)(CX*1)
 	VMOVUPD Y4, 512(R8)(CX*1)
 	VMOVUPD Y0, 768(R8)(CX*1)
-	VMOVUPD Y2, 1024(R8)(CX*1)
+	VMOVUPD Y5, 1024(R8)(CX*1)
 	// s.noise[i] = square(m.Polarization*r*w.current[i]) * (1 - a*a)
 	VBROADCASTSD 128(R10), Y0
 	VMULPD Y1, Y0, Y0
@@ -766,11 +774,11 @@ lanes:
 	VMULPD Y2, Y0, Y0
 	VMOVUPD Y0, 1280(R8)(CX*1)
 	// w.polarization[i] += next
-	VADDPD 3840(R9)(CX*1), Y3, Y3
-	VMOVUPD Y3, 3840(R9)(CX*1)
+	VADDPD 4096(R9)(CX*1), Y3, Y3
+	VMOVUPD Y3, 4096(R9)(CX*1)
 	// w.pairResistance[i] += r
-	VADDPD 4096(R9)(CX*1), Y1, Y1
-	VMOVUPD Y1, 4096(R9)(CX*1)
+	VADDPD 4352(R9)(CX*1), Y1, Y1
+	VMOVUPD Y1, 4352(R9)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -782,11 +790,11 @@ TEXT ·readSeriesAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// knot, f := w.alongSOC.low[i], w.alongSOC.distance[i]*w.alongSOC.inverse[i]
-	VMOVUPD 4864(R8)(CX*1), Y0
-	VMOVUPD 5376(R8)(CX*1), Y1
-	VMULPD 5120(R8)(CX*1), Y1, Y1
+	VMOVUPD 5120(R8)(CX*1), Y0
+	VMOVUPD 5632(R8)(CX*1), Y1
+	VMULPD 5376(R8)(CX*1), Y1, Y1
 	// r, rise, _, _ := fetch(table, w.corner[0][i]+knot)
-	VADDPD 7168(R8)(CX*1), Y0, Y2
+	VADDPD 7424(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -804,9 +812,9 @@ lanes:
 	VUNPCKHPD Y3, Y2, Y2
 	// sum := w.weight[0][i] * (r + f*rise)
 	VFMADD231PD Y2, Y1, Y4
-	VMULPD 8192(R8)(CX*1), Y4, Y4
+	VMULPD 8448(R8)(CX*1), Y4, Y4
 	// r, rise, _, _ = fetch(table, w.corner[1][i]+knot)
-	VADDPD 7424(R8)(CX*1), Y0, Y2
+	VADDPD 7680(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -824,9 +832,9 @@ lanes:
 	VUNPCKHPD Y3, Y2, Y2
 	// sum += w.weight[1][i] * (r + f*rise)
 	VFMADD231PD Y2, Y1, Y5
-	VFMADD231PD 8448(R8)(CX*1), Y5, Y4
+	VFMADD231PD 8704(R8)(CX*1), Y5, Y4
 	// r, rise, _, _ = fetch(table, w.corner[2][i]+knot)
-	VADDPD 7680(R8)(CX*1), Y0, Y2
+	VADDPD 7936(R8)(CX*1), Y0, Y2
 	VCVTTPD2DQY Y2, X2
 	VPSLLD $5, X2, X2
 	VMOVQ X2, BX
@@ -844,9 +852,9 @@ lanes:
 	VUNPCKHPD Y3, Y2, Y2
 	// sum += w.weight[2][i] * (r + f*rise)
 	VFMADD231PD Y2, Y1, Y5
-	VFMADD231PD 8704(R8)(CX*1), Y5, Y4
+	VFMADD231PD 8960(R8)(CX*1), Y5, Y4
 	// r, rise, _, _ = fetch(table, w.corner[3][i]+knot)
-	VADDPD 7936(R8)(CX*1), Y0, Y0
+	VADDPD 8192(R8)(CX*1), Y0, Y0
 	VCVTTPD2DQY Y0, X0
 	VPSLLD $5, X0, X0
 	VMOVQ X0, BX
@@ -864,8 +872,8 @@ lanes:
 	VUNPCKHPD Y2, Y0, Y0
 	// w.r0[i] = sum + w.weight[3][i]*(r+f*rise)
 	VFMADD231PD Y0, Y1, Y3
-	VFMADD231PD 8960(R8)(CX*1), Y3, Y4
-	VMOVUPD Y4, 4352(R8)(CX*1)
+	VFMADD231PD 9216(R8)(CX*1), Y3, Y4
+	VMOVUPD Y4, 4608(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -903,7 +911,7 @@ lanes:
 	// change := -w.perAmpere[i] * w.unbiased[i]
 	VMOVUPD 2304(R9)(CX*1), Y0
 	VXORPD constants<>+864(SB), Y0, Y0
-	VMULPD 3584(R9)(CX*1), Y0, Y0
+	VMULPD 3840(R9)(CX*1), Y0, Y0
 	// next := x[i] + gain*change
 	VMOVUPD 0(R11)(CX*1), Y3
 	VFMADD231PD Y0, Y2, Y3
@@ -916,12 +924,13 @@ lanes:
 	VANDPD constants<>+224(SB), Y4, Y5
 	VMOVUPD Y3, 0(R8)(CX*1)
 	VMOVUPD Y5, 512(R8)(CX*1)
-	// w.bySOC[i], s.byBias[i] = pick(free, gainSlope*change, 0), pick(free, gain*w.perAmpere[i], 0)
+	// w.bySOC[i], s.byBias[i] = pick(free, gainSlope*change, 0), pick(free, w.sensed[i]*gain*w.perAmpere[i], 0)
 	VMULPD Y0, Y1, Y1
 	VANDPD Y1, Y4, Y1
+	VMULPD 3584(R9)(CX*1), Y2, Y2
 	VMULPD 2304(R9)(CX*1), Y2, Y2
 	VANDPD Y2, Y4, Y4
-	VMOVUPD Y1, 4608(R9)(CX*1)
+	VMOVUPD Y1, 4864(R9)(CX*1)
 	VMOVUPD Y4, 1024(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
@@ -958,7 +967,7 @@ lanes:
 	VBROADCASTSD 112(R10), Y2
 	VMULPD Y2, Y2, Y2
 	VMOVUPD 256(R9)(CX*1), Y3
-	VMULPD 4096(R9)(CX*1), Y3, Y3
+	VMULPD 4352(R9)(CX*1), Y3, Y3
 	VMULPD Y3, Y3, Y3
 	VFMADD231PD Y3, Y1, Y2
 	VMULPD Y0, Y0, Y0
@@ -1000,9 +1009,9 @@ TEXT ·addHysteresisAVX2(SB), NOSPLIT, $0-32
 lanes:
 	// w.predicted[i] += s.slope[i] * s.mean[i]
 	VMOVUPD 0(R10)(CX*1), Y0
-	VMOVUPD 10496(R8)(CX*1), Y1
+	VMOVUPD 10752(R8)(CX*1), Y1
 	VFMADD231PD 1536(R10)(CX*1), Y0, Y1
-	VMOVUPD Y1, 10496(R8)(CX*1)
+	VMOVUPD Y1, 10752(R8)(CX*1)
 	// soc.slope[i] += gapSlope[i] * s.mean[i]
 	VMOVUPD 0(R10)(CX*1), Y0
 	VMOVUPD 1536(R9)(CX*1), Y1
@@ -1047,7 +1056,7 @@ lanes:
 	VMULPD Y0, Y0, Y0
 	VMULPD Y0, Y1, Y1
 	VMULPD Y2, Y1, Y1
-	VMOVUPD Y1, 11264(R8)(CX*1)
+	VMOVUPD Y1, 11520(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -1061,18 +1070,19 @@ TEXT ·outputAVX2(SB), NOSPLIT, $0-24
 	XORL CX, CX
 lanes:
 	// r0, factor := w.r0[i], s[resistance].mean[i]
-	VMOVUPD 4352(R8)(CX*1), Y0
+	VMOVUPD 4608(R8)(CX*1), Y0
 	VMOVUPD 2560(R10)(CX*1), Y1
 	// drop := r0 * w.unbiased[i]
-	VMULPD 3584(R8)(CX*1), Y0, Y2
+	VMULPD 3840(R8)(CX*1), Y0, Y2
 	// w.predicted[i] = w.predicted[i] - factor*drop - w.polarization[i] + s[offset].mean[i]
-	VMOVUPD 10496(R8)(CX*1), Y3
+	VMOVUPD 10752(R8)(CX*1), Y3
 	VFNMADD231PD Y2, Y1, Y3
-	VSUBPD 3840(R8)(CX*1), Y3, Y3
+	VSUBPD 4096(R8)(CX*1), Y3, Y3
 	VADDPD 0(R10)(CX*1), Y3, Y3
-	VMOVUPD Y3, 10496(R8)(CX*1)
-	// s[resistance].slope[i], s[currentBias].slope[i] = -drop, factor*r0
+	VMOVUPD Y3, 10752(R8)(CX*1)
+	// s[resistance].slope[i], s[currentBias].slope[i] = -drop, w.sensed[i]*factor*r0
 	VXORPD constants<>+864(SB), Y2, Y2
+	VMULPD 3584(R8)(CX*1), Y1, Y1
 	VMULPD Y0, Y1, Y1
 	VMOVUPD Y2, 4096(R10)(CX*1)
 	VMOVUPD Y1, 6656(R10)(CX*1)
@@ -1092,12 +1102,12 @@ lanes:
 	VMULPD Y4, Y4, Y4
 	VADDPD Y4, Y3, Y3
 	VMULPD Y3, Y2, Y2
-	VFMADD231PD 11264(R8)(CX*1), Y1, Y2
+	VFMADD231PD 11520(R8)(CX*1), Y1, Y2
 	VBROADCASTSD 200(R9), Y1
 	VMULPD 3328(R8)(CX*1), Y1, Y1
 	VMULPD Y0, Y0, Y0
 	VFMADD231PD Y0, Y1, Y2
-	VMOVUPD Y2, 10752(R8)(CX*1)
+	VMOVUPD Y2, 11008(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -1291,7 +1301,7 @@ lanes:
 	VFMADD231PD 768(R9)(CX*1), Y1, Y0
 	VMOVUPD 0(R14)(CX*1), Y1
 	VFMADD231PD 1024(R9)(CX*1), Y1, Y0
-	VMULPD 4608(R11)(CX*1), Y0, Y0
+	VMULPD 4864(R11)(CX*1), Y0, Y0
 	// entry[i] += term
 	VADDPD 0(R8)(CX*1), Y0, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
@@ -1318,7 +1328,7 @@ TEXT ·coupleSelfAVX2(SB), NOSPLIT, $0-40
 	XORL CX, CX
 lanes:
 	// g := w.bySOC[i]
-	VMOVUPD 4608(R9)(CX*1), Y0
+	VMOVUPD 4864(R9)(CX*1), Y0
 	// term := g * (2*(h.bySelf[i]*withSOC[i]+h.byBias[i]*biasWithSOC[i]) + g*socVariance[i])
 	VMOVUPD 0(R10)(CX*1), Y1
 	VMULPD 512(R8)(CX*1), Y1, Y1
@@ -1345,7 +1355,7 @@ TEXT ·weighAVX2(SB), NOSPLIT, $0-32
 	XORL CX, CX
 lanes:
 	// s := w.noise[i]
-	VMOVUPD 10752(R8)(CX*1), Y0
+	VMOVUPD 11008(R8)(CX*1), Y0
 	MOVQ states_base+8(FP), AX
 	MOVQ states_len+16(FP), DI
 	TESTQ DI, DI
@@ -1365,7 +1375,7 @@ states0_end:
 	VCMPPD $30, constants<>+0(SB), Y1, Y1
 	// residual := pick(measured, w.voltage[i]-w.predicted[i], 0)
 	VMOVUPD 512(R8)(CX*1), Y2
-	VSUBPD 10496(R8)(CX*1), Y2, Y2
+	VSUBPD 10752(R8)(CX*1), Y2, Y2
 	VANDPD Y2, Y1, Y2
 	// inverse := pick(measured, 1/s, 0)
 	VMOVUPD constants<>+224(SB), Y3
@@ -1374,22 +1384,22 @@ states0_end:
 	// w.flags[i], w.residual[i], w.inverse[i] = pick(measured, 0, noVoltage), residual, inverse
 	VMOVUPD constants<>+736(SB), Y4
 	VBLENDVPD Y1, constants<>+0(SB), Y4, Y4
-	VMOVUPD Y4, 11776(R8)(CX*1)
-	VMOVUPD Y2, 11008(R8)(CX*1)
-	VMOVUPD Y3, 11520(R8)(CX*1)
+	VMOVUPD Y4, 12032(R8)(CX*1)
+	VMOVUPD Y2, 11264(R8)(CX*1)
+	VMOVUPD Y3, 11776(R8)(CX*1)
 	// ok, size := w.ok[i] != 0 && s >= w.noise[i] && w.noise[i] > 0 && residual*residual*inverse < nearly*core.Gate*core.Gate, s+abs(w.predicted[i])
 	VMOVUPD 1024(R8)(CX*1), Y1
 	VCMPPD $4, constants<>+0(SB), Y1, Y1
-	VCMPPD $29, 10752(R8)(CX*1), Y0, Y4
+	VCMPPD $29, 11008(R8)(CX*1), Y0, Y4
 	VANDPD Y4, Y1, Y1
-	VMOVUPD 10752(R8)(CX*1), Y4
+	VMOVUPD 11008(R8)(CX*1), Y4
 	VCMPPD $30, constants<>+0(SB), Y4, Y4
 	VANDPD Y4, Y1, Y1
 	VMULPD Y2, Y2, Y4
 	VMULPD Y3, Y4, Y4
 	VCMPPD $17, constants<>+1504(SB), Y4, Y4
 	VANDPD Y4, Y1, Y1
-	VMOVUPD 10496(R8)(CX*1), Y4
+	VMOVUPD 10752(R8)(CX*1), Y4
 	VANDPD constants<>+32(SB), Y4, Y4
 	VADDPD Y4, Y0, Y0
 	MOVQ states_base+8(FP), AX
@@ -1501,7 +1511,7 @@ lanes:
 	// ok, gain := w.ok[i] != 0, s.c[i]*w.inverse[i]
 	VMOVUPD 1024(R8)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
-	VMOVUPD 11520(R8)(CX*1), Y1
+	VMOVUPD 11776(R8)(CX*1), Y1
 	VMULPD 2304(R9)(CX*1), Y1, Y1
 	MOVQ covariances_base+0(FP), AX
 	MOVQ predicted_base+64(FP), BX
@@ -1551,8 +1561,8 @@ lanes:
 	VCMPPD $17, constants<>+704(SB), Y3, Y3
 	VANDPD Y3, Y1, Y1
 	VANDPD Y0, Y1, Y1
-	VMOVUPD Y1, 12032(R8)(CX*1)
-	VMOVUPD Y2, 12288(R8)(CX*1)
+	VMOVUPD Y1, 12288(R8)(CX*1)
+	VMOVUPD Y2, 12544(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
@@ -1566,11 +1576,11 @@ TEXT ·projectAVX2(SB), NOSPLIT, $0-24
 	XORL CX, CX
 lanes:
 	// x[i] = pick(w.move[i] != 0, x[i]+w.move[i]*covariance[i], x[i])
-	VMOVUPD 12032(R9)(CX*1), Y0
+	VMOVUPD 12288(R9)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
 	VMOVUPD 0(R10)(CX*1), Y1
 	VMOVUPD 0(R8)(CX*1), Y2
-	VFMADD231PD 12032(R9)(CX*1), Y1, Y2
+	VFMADD231PD 12288(R9)(CX*1), Y1, Y2
 	VMOVUPD 0(R8)(CX*1), Y1
 	VBLENDVPD Y0, Y2, Y1, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
@@ -1586,10 +1596,10 @@ TEXT ·landAVX2(SB), NOSPLIT, $0-16
 	XORL CX, CX
 lanes:
 	// x[i] = pick(w.move[i] != 0, w.target[i], x[i])
-	VMOVUPD 12032(R9)(CX*1), Y0
+	VMOVUPD 12288(R9)(CX*1), Y0
 	VCMPPD $4, constants<>+0(SB), Y0, Y0
 	VMOVUPD 0(R8)(CX*1), Y1
-	VBLENDVPD Y0, 12288(R9)(CX*1), Y1, Y1
+	VBLENDVPD Y0, 12544(R9)(CX*1), Y1, Y1
 	VMOVUPD Y1, 0(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
@@ -1642,8 +1652,8 @@ lanes:
 	VMULPD Y2, Y2, Y2
 	VADDPD Y2, Y1, Y1
 	VSQRTPD Y1, Y1
-	VMOVUPD Y0, 12544(R8)(CX*1)
-	VMOVUPD Y1, 12800(R8)(CX*1)
+	VMOVUPD Y0, 12800(R8)(CX*1)
+	VMOVUPD Y1, 13056(R8)(CX*1)
 	ADDQ $32, CX
 	CMPQ CX, $256
 	JLT lanes
