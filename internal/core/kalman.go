@@ -237,7 +237,9 @@ func (k *Kalman) locate(prior Prior, step Step) (piece Piece, spread float64, er
 		found := k.cell.Locate(prior, func(soc float64) float64 { return wanted - k.cell.OCV(soc, step.Input.Temperature) }, variance)
 		piece.SOC, spread = found.Mean, math.Sqrt(found.Variance)
 	}
-	piece.Std = max(1e-9, min(math.Sqrt2*spread, prior.Deviation()))
+	// The wider, the less that voltage counts twice. But the piece must not lose what the ends of the range have told.
+	inside := min(2*SettledStd, min(piece.SOC, 1-piece.SOC)/Gate)
+	piece.Std = max(1e-9, min(max(math.Sqrt2*spread, inside), prior.Deviation()))
 	return piece, spread, nil
 }
 
