@@ -113,22 +113,10 @@ func Name(paths []string) string {
 // prints what was assumed or repaired. A voltage that is not above 0, as monitors
 // log when they lose contact, becomes one that was not measured.
 func (r *Reader) Read(paths ...string) ([]battery.Sample, error) {
-	log, err := r.read(paths, false)
-	if err != nil {
-		return nil, err
-	}
-	return log.Samples, nil
-}
-
-// ReadCells is [Reader.Read] for a pack with a voltage column for each cell, which it returns in Cells.
-func (r *Reader) ReadCells(paths ...string) (*logfile.Log, error) { return r.read(paths, true) }
-
-func (r *Reader) read(paths []string, cells bool) (*logfile.Log, error) {
 	config, err := r.configure(paths)
 	if err != nil {
 		return nil, err
 	}
-	config.Cells = cells
 	log, err := load(paths, config)
 	if err != nil {
 		return nil, err
@@ -146,7 +134,7 @@ func (r *Reader) read(paths []string, cells bool) (*logfile.Log, error) {
 	if dropouts > 0 {
 		r.program.Notef("%s: took the voltage for not measured where it is 0 or less, in %d of %d rows", Name(paths), dropouts, len(log.Samples))
 	}
-	return log, nil
+	return log.Samples, nil
 }
 
 func load(paths []string, config logfile.Config) (log *logfile.Log, err error) {
