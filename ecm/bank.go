@@ -117,7 +117,8 @@ func (b *Bank) Add(config BankCellConfig) (index int, err error) {
 }
 
 // Adopt adds a cell with all that an estimator of its type has learnt, its
-// capacity included, and leaves the estimator as it was.
+// capacity included, and leaves the estimator as it was. The type may be a
+// refit of the bank's. One that differs by more is refused, as its snapshot would be.
 func (b *Bank) Adopt(e *Estimator) (index int, err error) {
 	if b.alone == nil {
 		return 0, errNoBank()

@@ -49,7 +49,7 @@ func (c *Core) unjumped() float64 { return max(c.JumpFrom, c.Clock.Time-float64(
 // jump that has stood for long is true, and a sample from within it is late.
 func (c *Core) carriesOn(time float64) bool {
 	jump, step, since := float64(c.Jump), time-c.unjumped(), c.unjumped()-c.JumpFrom
-	if step <= 0 || time-c.JumpFrom >= 0.9*jump || since > max(fallbackTime, trialShare*jump) {
+	if step <= 0 || time-c.JumpFrom >= latestShare*jump || since > max(fallbackTime, trialShare*jump) {
 		return false
 	}
 	return !c.isLong(step/2) || since == 0 && step < sleepShare*jump

@@ -34,6 +34,8 @@ const (
 	// A jump is taken to be true once it has stood for fallbackTime, and for trialShare of its
 	// length. While one sample alone has it, the true time may lie sleepShare of the way into it.
 	trialShare, sleepShare = 0.01, 0.1
+	// A time more than latestShare of the way into a jump is too near its end to show it false.
+	latestShare = 0.9
 	// longestGap is ten years, in s. A longer step is a clock being set.
 	longestGap = 3.2e8
 
@@ -94,6 +96,9 @@ const (
 	// reversals is how many more such steps than right ones show a wrong sign. A
 	// logger whose channels lag each other makes one now and then.
 	reversals = 3
+	// A step in a slow log counts for slowReversal of one. A step out of a steady current
+	// is enough alone, and counts for cleanReversal so that noise does not withdraw it.
+	slowReversal, cleanReversal = 0.5, reversals + 0.5
 	// steadyShare is how small a current's earlier changes are, beside a step out of a steady one.
 	steadyShare = 0.1
 )

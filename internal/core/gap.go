@@ -26,11 +26,11 @@ func (c *Core) paused(step *Step, last *Routine) bool {
 	if err != nil {
 		return true
 	}
-	parked, err := c.Filter.Expect(in, step.Dt-last.Usual, last.Usual)
 	miss := math.Abs(step.Voltage - held)
 	if c.resting(in.Current) && last.Voltage != 0 && miss > JumpVoltage*c.Cell.FullVoltage+2*math.Abs(held-last.Voltage) {
 		return true // no relaxation explains it
 	}
+	parked, err := c.Filter.Expect(in, step.Dt-last.Usual, last.Usual)
 	return err == nil && miss > c.Cell.Noise && miss > 2*math.Abs(step.Voltage-parked) ||
 		miss > c.band(step, step.Voltage-held, held, JumpVoltage, misfitLoad)
 }
@@ -77,12 +77,13 @@ func (c *Core) crossGap(step Step, last *Routine) (outcome Outcome, err error) {
 	if _, err = c.Filter.Step(rest); err != nil {
 		return outcome, err
 	}
-	if math.IsNaN(step.Voltage) || c.Searching {
+	switch {
+	case math.IsNaN(step.Voltage):
 		c.Searching, c.Doubt = true, c.withGap(gap)
-		if !math.IsNaN(step.Voltage) {
-			outcome = c.restart(c.prior(), step)
-		}
-	} else {
+	case c.Searching:
+		c.Doubt = c.withGap(gap)
+		outcome = c.restart(c.prior(), step)
+	default:
 		outcome = c.wake(step, expected, gap, asleep)
 		c.checkStandby(&step, &outcome, passed)
 	}

@@ -53,9 +53,9 @@ func (c *Core) checkSign(step *Step, last *Routine, change float64, stepped bool
 		c.Reversed--
 	case fall/drop > -ReversedAnswer || fall/drop < -mostAnswer || c.drifts(step, last, fall):
 	case step.Dt > PauseTime: // its current may be a mean, and its voltage not
-		c.Reversed += 0.5
+		c.Reversed += slowReversal
 	case last.Unsteady < square(steadyShare*change): // this owes nothing to lag
-		c.Reversed += reversals + 0.5
+		c.Reversed += cleanReversal
 	default:
 		c.Reversed++
 	}
