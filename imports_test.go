@@ -17,13 +17,14 @@ var mayLink = map[string]string{
 	"kalman/kalmantest":      "kalman gonum sys",
 	"gp":                     "kalman gonum sys tools",
 	"sei":                    "gonum tools",
+	"electrode":              ". gonum tools",
 	"cycler":                 ". gonum",
 	"cycler/logfile":         ". gonum sys text",
 	"cycler/logfile/xlsx":    ". cycler/logfile gonum sys text excelize",
 	"cycler/logfile/parquet": ". cycler/logfile gonum sys text parquet-go codecs",
 	"ecm":                    ". kalman gonum sys text tools",
 	"p2d":                    ". kalman gonum sys text tools",
-	"multiscale":             ". kalman gp ecm p2d sei cycler gonum sys text tools",
+	"multiscale":             ". kalman gp ecm p2d sei electrode cycler gonum sys text tools",
 	"observability":          ". kalman ecm gonum sys text tools",
 }
 
