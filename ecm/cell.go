@@ -8,6 +8,7 @@ import (
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/internal/intake"
+	"github.com/battery/battery/internal/life"
 	"github.com/battery/battery/internal/lookup"
 )
 
@@ -16,6 +17,7 @@ import (
 type Cell struct {
 	p             Parameters // with the defaults filled in
 	ocv           lookup.Curves
+	electrodes    *life.Electrodes
 	hysteresis    lookup.Curves
 	hasHysteresis bool
 	// circuit holds R0, then R and tau of each pair, over SOC, temperature and current.
@@ -51,6 +53,7 @@ func NewCell(p Parameters) (*Cell, error) {
 	p.ModelError = p.ModelError.or(defaultModelError(&p))
 
 	c := &Cell{ocv: lookup.NewCurves(p.OCV.SOC, p.OCV.Temperature, p.OCV.Values, true)}
+	c.electrodes = p.Anode.split(&c.ocv, &p)
 	if !p.Hysteresis.isZero() {
 		p.HysteresisWidth = cmp.Or(p.HysteresisWidth, defaultHysteresisWidth)
 		c.hysteresis = lookup.NewCurves(p.Hysteresis.SOC, p.Hysteresis.Temperature, p.Hysteresis.Values, false)
@@ -197,6 +200,8 @@ func (c *Cell) Pack(series, parallel int) (*Cell, error) {
 	p.MaxVoltage *= s
 	p.OCV.scale(s, n)
 	p.Hysteresis.scale(s, n)
+	p.Anode.Potential.scale(s, n)
+	p.Anode.Error *= s
 	p.Resistance.scale(s/n, n)
 	for j, pair := range p.Pairs {
 		pair.Resistance.scale(s/n, n)

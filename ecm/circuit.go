@@ -52,9 +52,15 @@ func (m *Model) describe() core.Cell {
 	low, high := cell.socRange()
 	return core.Cell{
 		Capacity: cell.p.Capacity, FullVoltage: cell.p.MaxVoltage, Resistance: cell.Circuit(0.5, battery.Input{}).Resistance, LowSOC: low, HighSOC: high,
-		OCV: core.Curve(cell.OCV), Noise: e.Noise, Offset: e.Offset, LoadError: e.Polarization, SOCError: e.SOC, CapacityError: e.Capacity,
+		OCV: m.restVoltage, Noise: e.Noise, Offset: e.Offset, LoadError: e.Polarization, SOCError: e.SOC, CapacityError: e.Capacity,
 		TestedCharge: core.TestedCharge(cell.p.Tested.MinLasting, cell.p.Capacity, cell.p.Tested.MaxSOC != 0),
 	}
+}
+
+func (m *Model) restVoltage(soc, temperature float64) float64 {
+	at := m.cell.ocv.Y.Locate(orRoom(temperature))
+	voltage, _ := m.ocv(soc, &at)
+	return voltage
 }
 
 // reportedSOC clips a SOC, and widens its deviation by the error that no voltage reveals.

@@ -8,6 +8,7 @@ import (
 	"github.com/battery/battery"
 	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/intake"
+	"github.com/battery/battery/internal/life"
 	"github.com/battery/battery/kalman"
 )
 
@@ -67,6 +68,9 @@ func NewEstimator(cell *Cell, config EstimatorConfig) (*Estimator, error) {
 		}
 		e.filter.Mixture = e.mixture
 	}
+	if !config.Method.isBaseline() {
+		e.core.Life = &core.Life{Electrodes: cell.electrodes, Model: ageing{e}, Efficiency: cell.p.Efficiency, Counting: m.noise.Counting}
+	}
 	if err := e.begin(config.SOC, config.SOCStd, config.Capacity); err != nil {
 		return nil, err
 	}
@@ -81,6 +85,13 @@ func (e *Estimator) begin(soc, socStd, capacity float64) error {
 		}
 	}
 	e.setState(core.State{Routine: core.Routine{Capacity: capacity}})
+	if l := e.core.Life; l != nil {
+		nominal := e.model.cell.p.Capacity
+		l.Gauge, l.Tally = life.NewGauge(nominal, e.model.noise.CurrentBias), core.Tally{Age: life.Age{Capacity: nominal, CapacityStd: 0.08*nominal}}
+		if capacity != 0 {
+			l.Gauge.Tell(&l.Age, capacity, e.model.noise.Capacity*capacity)
+		}
+	}
 	// The input is valid, and the shapes are the model's own.
 	err := e.filter.Edit(func(g *core.Gaussian) {
 		_ = e.model.Start(g.Mean, g.Covariance, 0.5, 0, battery.Input{Temperature: intake.DefaultTemperature})
@@ -133,6 +144,10 @@ func (e *Estimator) SetCapacity(capacity, std float64) error {
 		return err
 	}
 	e.core.KeepCapacity(capacity, std)
+	if l := e.core.Life; l != nil {
+		e.core.CapacityError = 0
+		l.Gauge.Tell(&l.Age, capacity, std)
+	}
 	e.model.capacity = capacity
 	return nil
 }

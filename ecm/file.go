@@ -15,7 +15,7 @@ import (
 
 const (
 	fileFormat  = "battery.ecm.cell"
-	fileVersion = 2 // which added saturation, diffusion and the tested range
+	fileVersion = 2 // which added saturation, diffusion, the tested range and the anode
 	maxFileSize = 64 << 20
 )
 
@@ -41,6 +41,11 @@ type (
 		Pairs           []pairFile     `json:"pairs,omitempty"`
 		Diffusion       diffusionFile  `json:"diffusion,omitzero"`
 		Tested          testedFile     `json:"tested,omitzero"`
+		Anode           anodeFile      `json:"anode,omitzero"`
+	}
+	anodeFile struct {
+		Potential tableFile `json:"potential_v"`
+		Error     float64   `json:"error_v"`
 	}
 	diffusionFile struct {
 		Lag          tableFile `json:"lag_s"`
@@ -98,7 +103,7 @@ func ReadCell(r io.Reader) (*Cell, error) {
 		Name: f.Name, Description: f.Description, Capacity: f.Capacity, Efficiency: f.Efficiency,
 		MinVoltage: f.MinVoltage, MaxVoltage: f.MaxVoltage, ModelError: ModelError(f.ModelError),
 		OCV: Table(f.OCV), Hysteresis: Table(f.Hysteresis), HysteresisWidth: f.HysteresisWidth,
-		Resistance: Table(f.Resistance), Tested: Tested(f.Tested),
+		Resistance: Table(f.Resistance), Tested: Tested(f.Tested), Anode: Anode{Table(f.Anode.Potential), f.Anode.Error},
 		Diffusion: Diffusion{Table(f.Diffusion.Lag), Table(f.Diffusion.TimeConstant), f.Diffusion.Saturation},
 	}
 	for _, pair := range f.Pairs {
@@ -147,13 +152,13 @@ func (c *Cell) WriteTo(w io.Writer) (int64, error) {
 		Name:       p.Name, Description: p.Description, Capacity: p.Capacity, Efficiency: p.Efficiency,
 		MinVoltage: p.MinVoltage, MaxVoltage: p.MaxVoltage, ModelError: modelErrorFile(p.ModelError),
 		OCV: tableFile(p.OCV), Hysteresis: tableFile(p.Hysteresis), HysteresisWidth: p.HysteresisWidth,
-		Resistance: tableFile(p.Resistance), Tested: testedFile(p.Tested),
+		Resistance: tableFile(p.Resistance), Tested: testedFile(p.Tested), Anode: anodeFile{tableFile(p.Anode.Potential), p.Anode.Error},
 		Diffusion: diffusionFile{tableFile(p.Diffusion.Lag), tableFile(p.Diffusion.TimeConstant), p.Diffusion.Saturation},
 	}
 	for _, pair := range p.Pairs {
 		f.Pairs = append(f.Pairs, pairFile{tableFile(pair.Resistance), tableFile(pair.TimeConstant), pair.Saturation})
 	}
-	if !c.hasTested && !c.hasDiffusion() && !c.saturates() {
+	if !c.hasTested && !c.hasDiffusion() && !c.saturates() && p.Anode.isZero() {
 		f.Version = 1
 	}
 	text, err := json.MarshalIndent(f, "", " ")

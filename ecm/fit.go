@@ -9,6 +9,7 @@ import (
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/ecm/internal/identify"
+	"github.com/battery/battery/electrode"
 	"github.com/battery/battery/internal/intake"
 )
 
@@ -32,6 +33,9 @@ type FitConfig struct {
 	// MaxGap is the longest step over which charge is counted, in s. A log is
 	// cut at longer ones, and each part finds its own SOC. 0 means 1000.
 	MaxGap float64
+	// Negative and Positive are the cell's own half-cell curves, by which its OCV is split for
+	// the [Anode]. Nil means that the built-in ones of package electrode are tried.
+	Negative, Positive *electrode.Curve
 	// Progress, if not nil, is told the share of the work that is done.
 	Progress func(fraction float64)
 }
@@ -92,6 +96,10 @@ func Fit(ctx context.Context, logs []Log, config FitConfig) (*Cell, *FitReport, 
 	if p.ModelError, err = measureModelError(m, plain, fit.Doubt()); err != nil {
 		return nil, nil, err
 	}
+	if m, err = fittedModel(p); err != nil {
+		return nil, nil, err
+	}
+	p.Anode = fitAnode(m.cell, config.Negative, config.Positive)
 	if m, err = fittedModel(p); err != nil {
 		return nil, nil, err
 	}
@@ -185,8 +193,9 @@ func splitLogs(logs []Log, config FitConfig, report *FitReport) ([]fitRun, error
 		}
 	}
 	if len(runs) > maxFitRuns {
-		return nil, fmt.Errorf("ecm: %w: gaps cut the logs into %d parts, and the limit is %d; raise MaxGap or give fewer logs",
-			battery.ErrData, len(runs), maxFitRuns)
+		report.warn("gaps and dropouts cut the logs into %d parts, of which the %d that move the most charge were used", len(runs), maxFitRuns/2)
+		slices.SortStableFunc(runs, func(a, b fitRun) int { return cmp.Compare(b.Span(), a.Span()) })
+		runs = runs[:maxFitRuns/2]
 	}
 	slices.SortStableFunc(runs, func(a, b fitRun) int {
 		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Samples[0].Temperature, b.Samples[0].Temperature), cmp.Compare(a.Span(), b.Span()))

@@ -7,6 +7,7 @@ import (
 	"github.com/battery/battery"
 	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/hysteresis"
+	"github.com/battery/battery/internal/life"
 	"github.com/battery/battery/internal/lookup"
 	"github.com/battery/battery/internal/relax"
 	"github.com/battery/battery/kalman"
@@ -59,6 +60,8 @@ type Model struct {
 	noise  ModelError
 
 	capacity float64 // Ah, unless it is a state
+	shape    life.Shape
+	slower float64
 	schedule
 
 	// Where the last input lies in the tables.
@@ -203,6 +206,9 @@ func (m *Model) readCircuit(soc float64, in battery.Input) error {
 	if m.scheduled {
 		clear(m.slopes)
 	}
+	for j := range m.layout.Pairs {
+		m.values[1+2*j] *= 1 + m.slower
+	}
 	m.circuitSOC, m.decayDt = soc, math.NaN()
 	return nil
 }
@@ -272,8 +278,18 @@ func (m *Model) sensed() float64 {
 }
 
 // offsetDecay stands for exp(-throughput/OffsetSpan), which it equals to first order.
-func (m *Model) offsetDecay(throughput float64) float64 {
-	return m.noise.OffsetSpan / (m.noise.OffsetSpan + throughput)
+// In a sleep, the part of the offset that came with the load also relaxes as the pairs do, which must have been stepped.
+func (m *Model) offsetDecay(x []float64, throughput float64) float64 {
+	decay := m.noise.OffsetSpan / (m.noise.OffsetSpan + throughput)
+	if !m.Asleep {
+		return decay
+	}
+	b, after := m.beyond(x), 0.0
+	for j := range m.layout.Pairs {
+		after += m.steps[j].Next
+	}
+	rest, share := m.restVariance(b), m.lastingVariance(optional(x, m.layout.Resistance, 1), b)
+	return decay * min(1, (rest+share*square(after))/(rest+share*square(m.polarization(x))))
 }
 
 // Step writes the state after dt seconds of constant input to next.
@@ -307,7 +323,7 @@ func (m *Model) LinearizeStep(next, jacobian, x []float64, in battery.Input, dt 
 	}
 	offsetDecay := 1.0
 	if i := l.Offset; i >= 0 {
-		offsetDecay = m.offsetDecay(m.throughput(in, dt))
+		offsetDecay = m.offsetDecay(x, m.throughput(in, dt))
 		next[i] *= offsetDecay
 	}
 	if jacobian == nil {
@@ -390,12 +406,20 @@ func (m *Model) LinearizeOutput(y, jacobian, x []float64, in battery.Input) erro
 // openVoltage returns the OCV on the state's branch, its slope in SOC, and half the gap between the branches.
 func (m *Model) openVoltage(x []float64) (voltage, slope, halfGap float64) {
 	surface := m.surface(x)
-	voltage, slope = m.cell.ocv.At(surface, &m.ocvAt)
+	voltage, slope = m.ocv(surface, &m.ocvAt)
 	if i := m.layout.Hysteresis; i >= 0 {
 		halfGap, gapSlope := m.cell.hysteresis.At(surface, &m.hysteresisAt)
 		return voltage + halfGap*x[i], slope + gapSlope*x[i], halfGap
 	}
 	return voltage, slope, 0
+}
+
+// ocv returns that of the cell at its present age, and its slope.
+func (m *Model) ocv(soc float64, temperature *lookup.Position) (voltage, slope float64) {
+	if m.shape == (life.Shape{}) {
+		return m.cell.ocv.At(soc, temperature)
+	}
+	return m.cell.electrodes.OCV(&m.shape, soc, temperature)
 }
 
 // surface returns the SOC at which the OCV is read.

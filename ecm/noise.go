@@ -74,12 +74,12 @@ func (m *Model) kneeVariance(lag float64) float64 {
 	tellsCapacity := m.layout.Capacity >= 0 && m.distance <= flaggedTemperature
 	if tellsCapacity && m.layout.Diffusion >= 0 {
 		reach := math.Copysign(2*m.noise.SOC, lag)
-		before, _ := m.cell.ocv.At(m.SOC+reach, &m.ocvAt)
-		after, _ := m.cell.ocv.At(m.SOC-lag-reach, &m.ocvAt)
+		before, _ := m.ocv(m.SOC+reach, &m.ocvAt)
+		after, _ := m.ocv(m.SOC-lag-reach, &m.ocvAt)
 		ordinary := kneeOffsets*m.noise.Offset + 2*math.Abs(reach)*ordinarySlope*m.cell.p.MaxVoltage
 		return kneePersistence * max(0, square(before-after)-square(ordinary))
 	}
-	_, slope := m.cell.ocv.At(m.SOC-lag, &m.ocvAt)
+	_, slope := m.ocv(m.SOC-lag, &m.ocvAt)
 	sideways := m.sidewaysVariance(m.SOC)
 	excess := max(0, square(slope)*sideways-square(kneeOffsets*m.noise.Offset))
 	if !tellsCapacity {
@@ -159,7 +159,7 @@ func (m *Model) AddProcessNoise(q, x []float64, in battery.Input, dt float64) {
 		q[i*diagonal] += square(b.lasting) * max(0, square(s.Next)-square(s.BySelf*x[i]))
 	}
 	if i := l.Offset; i >= 0 {
-		q[i*diagonal] += m.offsetVariance(m.stepped, in.Current, optional(x, l.Resistance, 1), b) * (1 - square(m.offsetDecay(throughput)))
+		q[i*diagonal] += m.offsetVariance(m.stepped, in.Current, optional(x, l.Resistance, 1), b) * (1 - square(m.offsetDecay(x, throughput)))
 	}
 	if i := l.Capacity; i >= 0 {
 		q[i*diagonal] += square(capacityDrift*m.capacity) * throughput

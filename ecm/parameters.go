@@ -46,6 +46,7 @@ type Parameters struct {
 
 	Diffusion Diffusion // leave it empty for none
 	Tested    Tested    // leave it empty if it is not known
+	Anode     Anode     // likewise
 }
 
 // Pair is a resistor and a capacitor in parallel.
@@ -87,6 +88,7 @@ func (p Parameters) clone() Parameters {
 		p.Pairs[j] = Pair{pair.Resistance.clone(), pair.TimeConstant.clone(), pair.Saturation}
 	}
 	p.Diffusion.Lag, p.Diffusion.TimeConstant = p.Diffusion.Lag.clone(), p.Diffusion.TimeConstant.clone()
+	p.Anode.Potential = p.Anode.Potential.clone()
 	return p
 }
 
@@ -121,7 +123,7 @@ func (p *Parameters) validate() error {
 			return err
 		}
 	}
-	return cmp.Or(p.ModelError.validate(), p.Tested.validate())
+	return cmp.Or(p.ModelError.validate(), p.Tested.validate(), p.Anode.validate())
 }
 
 // validate takes the names of the pair and of its first table.

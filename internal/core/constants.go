@@ -88,6 +88,8 @@ const (
 	// firstUseChance is the chance that a cell is used during a gap, until its gaps have
 	// taught better. Each weighs useMemory, and none is ever sure to within leastUseChance.
 	firstUseChance, useMemory, leastUseChance = 0.2, 0.4, 0.005
+	// dropoutChance takes its place in a pause, and at first in a gap that is loaded at both ends.
+	dropoutChance = 0.5
 	// A search always gives both sides of a question a chance of leastChance, and
 	// the side that the evidence does not favour at most unlikelyChance.
 	leastChance, unlikelyChance = 0.1, 0.2

@@ -25,6 +25,8 @@ type Cell struct {
 	SOCError, CapacityError float64
 	// TestedCharge is the largest lasting charge that its tests had, in A; 0 means that any is known.
 	TestedCharge float64
+
+	fingerprint Fingerprint // of the OCV before it has aged
 }
 
 // Curve makes a Cell's OCV of one that also gives its slope.
@@ -102,12 +104,14 @@ type Core struct {
 	Cell   Cell
 	Limits intake.Limits
 	Filter Filter
+	Life   *Life    // nil unless the capacity is learnt beside the filter
 	lag    *float64 // in the filter's mean, or nil
 }
 
 // New returns a core that needs its Filter, and then [Core.Begin].
 func New(cell Cell, maxGap float64) (*Core, error) {
 	limits, err := intake.NewLimits(cell.Capacity, cell.FullVoltage, maxGap)
+	cell.takeFingerprint()
 	return &Core{Cell: cell, Limits: limits}, err
 }
 
@@ -138,6 +142,9 @@ func (c *Core) Update(s battery.Sample) (battery.Estimate, error) {
 		return battery.Estimate{}, fmt.Errorf("at %.16g s: %w", s.Time, err)
 	}
 	estimate := battery.Estimate{Time: s.Time, Voltage: outcome.Predicted, Flags: flags | outcome.Flags}
+	if c.Life != nil {
+		c.follow(&step, estimate.Flags, &before.Routine)
+	}
 	if !math.IsNaN(s.Voltage) {
 		estimate.Residual = s.Voltage - outcome.Predicted
 	}
@@ -174,6 +181,9 @@ func (c *Core) SOC() (soc, std float64) {
 	if c.lag != nil {
 		variance += square(LagError * *c.lag)
 	}
+	if c.Life != nil {
+		variance += c.Life.SOCVariance
+	}
 	return soc, math.Sqrt(variance)
 }
 
@@ -207,7 +217,12 @@ func (c *Core) Variance() float64 {
 // Known reports whether any SOC is likelier than another.
 func (c *Core) Known() bool { return c.Doubt != Doubt{1, anywhere} }
 
-func (c *Core) capacity() float64 { return cmp.Or(c.Capacity, c.Cell.Capacity) }
+func (c *Core) capacity() float64 {
+	if c.Life != nil {
+		return c.Life.Capacity
+	}
+	return cmp.Or(c.Capacity, c.Cell.Capacity)
+}
 
 func (c *Core) resting(current float64) bool { return math.Abs(current) < RestRate*c.Cell.Capacity }
 

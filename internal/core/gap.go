@@ -51,10 +51,13 @@ func (c *Core) gapSpread(current, dt float64) float64 {
 // crossGap takes the cell to have rested, and doubts that.
 func (c *Core) crossGap(step Step, last *Routine) (outcome Outcome, err error) {
 	in := step.Input
-	asleep := step.Dt > c.Limits.MaxGap && (c.resting(last.Current) || c.resting(in.Current))
+	asleep := step.Dt > c.Limits.MaxGap
 	gap := Doubt{float64(c.UseChance), c.gapSpread(max(math.Abs(in.Current), math.Abs(last.Current)), step.Dt)}
-	if !asleep {
-		gap.Chance = max(gap.Chance, 0.5) // the log may as well have dropped out
+	switch { // the log may as well have dropped out
+	case !asleep:
+		gap.Chance = max(gap.Chance, dropoutChance)
+	case !c.resting(last.Current) && !c.resting(in.Current):
+		gap.Chance = max(gap.Chance, min(dropoutChance, gap.Chance*dropoutChance/firstUseChance))
 	}
 	if step.Dt > longestGap {
 		step.Dt = c.Limits.MaxGap
@@ -77,10 +80,17 @@ func (c *Core) crossGap(step Step, last *Routine) (outcome Outcome, err error) {
 	if _, err = c.Filter.Step(rest); err != nil {
 		return outcome, err
 	}
+	if c.sleep(rest.Dt, last); c.Life != nil {
+		if c.Life.count(in.Current, step.Dt); !asleep { // the charge that it expects of a dropout
+			c.Life.Drawn += gap.Chance * (in.Current + last.Current) / 2 * rest.Dt / 3600
+		}
+	}
 	switch {
 	case math.IsNaN(step.Voltage):
+		c.miscount(gap)
 		c.Searching, c.Doubt = true, c.withGap(gap)
 	case c.Searching:
+		c.miscount(gap)
 		c.Doubt = c.withGap(gap)
 		outcome = c.restart(c.prior(), step)
 	default:
@@ -125,6 +135,11 @@ func (c *Core) wake(step Step, expected float64, gap Doubt, asleep bool) Outcome
 			}
 			return outcome
 		}
+	}
+	if asleep {
+		c.suspect()
+	} else {
+		c.miscount(Doubt{max(chance, leastChance), gap.Spread})
 	}
 	if c.Doubt.Chance < 1 {
 		chance = 1 - (1-chance)*(1-c.Doubt.Chance)

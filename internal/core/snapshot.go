@@ -15,12 +15,13 @@ var fingerprintSOCs = [...]float64{0.3, 0.55, 0.8}
 type Fingerprint [1 + len(fingerprintSOCs)]float64
 
 // Fingerprint returns that of c.
-func (c *Cell) Fingerprint() Fingerprint {
-	f := Fingerprint{c.Capacity}
+func (c *Cell) Fingerprint() Fingerprint { return c.fingerprint }
+
+func (c *Cell) takeFingerprint() {
+	c.fingerprint[0] = c.Capacity
 	for i, soc := range fingerprintSOCs {
-		f[1+i] = c.OCV(soc, intake.DefaultTemperature)
+		c.fingerprint[1+i] = c.OCV(soc, intake.DefaultTemperature)
 	}
-	return f
 }
 
 // SaveType writes the fingerprint.

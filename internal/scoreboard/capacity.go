@@ -35,7 +35,16 @@ func capacityGroup(in *inputs) *group {
 // followCapacity returns the track of the capacity in Ah, which is first guessed too low.
 func followCapacity(cell *ecm.Cell, config multiscale.EstimatorConfig, log []battery.Sample, truth float64) track {
 	config.Capacity = capacityGuess * cell.Capacity()
-	e, t := must(multiscale.NewEstimator(cell, config)), make(track, len(log))
+	return trackCapacity(must(multiscale.NewEstimator(cell, config)), log, truth)
+}
+
+type capacityEstimator interface {
+	battery.Estimator
+	Capacity() (capacity, std float64)
+}
+
+func trackCapacity(e capacityEstimator, log []battery.Sample, truth float64) track {
+	t := make(track, len(log))
 	for i, s := range log {
 		t[i] = socPoint(s, truth, must(e.Update(s)))
 		t[i].estimate, t[i].deviation = e.Capacity()
@@ -91,20 +100,23 @@ func addCapacityDrives(g *group, in *inputs) {
 
 var calceCells = []string{"CS2_35", "CS2_37"}
 
-// addLives follows the CALCE cells, with CS2_35's first OCV curve and round numbers for a circuit.
+func calceLog(name string) string { return "cells/calce-cs2/" + name + "/timeseries.csv.gz" }
+
+// calceCell has CS2_35's first OCV curve, and round numbers for a circuit.
+func (in *inputs) calceCell() *ecm.Cell {
+	return must(ecm.NewCell(ecm.Parameters{
+		Capacity: 1.1, OCV: in.ocv("cells/calce-cs2/CS2_35/ocv_bol.csv"),
+		Resistance: ecm.Constant(0.09), Pairs: []ecm.Pair{{Resistance: ecm.Constant(0.03), TimeConstant: ecm.Constant(60)}},
+	}))
+}
+
 func addLives(g *group, in *inputs) {
-	cell := sync.OnceValue(func() *ecm.Cell {
-		return must(ecm.NewCell(ecm.Parameters{
-			Capacity: 1.1, OCV: in.ocv("cells/calce-cs2/CS2_35/ocv_bol.csv"),
-			Resistance: ecm.Constant(0.09), Pairs: []ecm.Pair{{Resistance: ecm.Constant(0.03), TimeConstant: ecm.Constant(60)}},
-		}))
-	})
 	for _, name := range calceCells {
-		log := sync.OnceValue(func() []battery.Sample { return in.samples("cells/calce-cs2/" + name + "/timeseries.csv.gz") })
+		log := sync.OnceValue(func() []battery.Sample { return in.samples(calceLog(name)) })
 		for _, filter := range capacityFilters {
 			c := g.add(&scoreCase{name: "calce-cs2/" + name + "/" + filter.String(), measured: true, score: func() (figures, []track) {
 				ages, capacities := in.references("calce-cs2/" + name)
-				return scoreLife(cell(), filter, log(), ages, capacities)
+				return scoreLife(followCapacity(in.calceCell(), multiscale.EstimatorConfig{Filter: filter}, log(), math.NaN()), ages, capacities)
 			}})
 			if filter == multiscale.NestedFilter {
 				c.limits = []limit{under(estimateError, 1.5), over(coverage, 90)}
@@ -116,12 +128,11 @@ func addLives(g *group, in *inputs) {
 var cycles = quantity{"cycles", shown}
 
 // scoreLife holds the estimate at the time of each reference against it.
-func scoreLife(cell *ecm.Cell, filter multiscale.Filter, log []battery.Sample, ages, capacities []float64) (figures, []track) {
+func scoreLife(t track, ages, capacities []float64) (figures, []track) {
 	samplesUntil := func(age float64) int {
-		count, _ := slices.BinarySearchFunc(log, age+0.5, func(s battery.Sample, end float64) int { return cmp.Compare(s.Time, end) })
+		count, _ := slices.BinarySearchFunc(t, age+0.5, func(s point, end float64) int { return cmp.Compare(s.Time, end) })
 		return count
 	}
-	t := followCapacity(cell, multiscale.EstimatorConfig{Filter: filter}, log[:samplesUntil(ages[len(ages)-1])], math.NaN())
 	var errors tally
 	for i, age := range ages {
 		p := &t[samplesUntil(age)-1]

@@ -43,11 +43,7 @@ func fieldGroup(in *inputs) *group {
 	log := sync.OnceValue(func() socLog {
 		return in.socLog(carFolder+"timeseries.csv.gz", bmsSOC).spoiled(func(s *battery.Sample) { s.Voltage /= carSeries })
 	})
-	cell := sync.OnceValue(func() *ecm.Cell {
-		ocv := in.ocv(carFolder + "ocv_from_log.csv")
-		floats.Scale(1.0/carSeries, ocv.Values)
-		return must(ecm.NewCell(ecm.Parameters{Capacity: carCapacity, OCV: ocv, Resistance: ecm.Constant(stepResistance(log().samples))}))
-	})
+	cell := sync.OnceValue(func() *ecm.Cell { return in.carCell(log().samples) })
 	for _, e := range fieldEstimators {
 		g.add(&scoreCase{name: "vehicle1/" + e.name, measured: true, score: func() (figures, []track) { return log().score(e, cell(), guess{}) }})
 	}
@@ -58,6 +54,13 @@ func fieldGroup(in *inputs) *group {
 	}
 	g.tables = fieldTables(g)
 	return g
+}
+
+// carCell has the OCV that was read off the car's log, and one resistance.
+func (in *inputs) carCell(log []battery.Sample) *ecm.Cell {
+	ocv := in.ocv(carFolder + "ocv_from_log.csv")
+	floats.Scale(1.0/carSeries, ocv.Values)
+	return must(ecm.NewCell(ecm.Parameters{Capacity: carCapacity, OCV: ocv, Resistance: ecm.Constant(stepResistance(log))}))
 }
 
 // stepResistance is the median, in ohms, over the changes of more than C/3 between rows of the usual 10 s.

@@ -93,20 +93,25 @@ func (in *inputs) fitted(c labCell) *ecm.Cell {
 
 // fittedOn is fitted for the logs with some names. The suffix tells such choices apart.
 func (in *inputs) fittedOn(c labCell, suffix string, chosen func(name string) bool) *ecm.Cell {
-	fit, _ := in.fits.LoadOrStore(c.name+suffix, sync.OnceValue(func() *ecm.Cell {
+	return in.kept(c.name+suffix, func() *ecm.Cell { return in.fit(c, chosen) })
+}
+
+// kept returns the cell of a name, which is made once, or read from the cache.
+func (in *inputs) kept(name string, fit func() *ecm.Cell) *ecm.Cell {
+	once, _ := in.fits.LoadOrStore(name, sync.OnceValue(func() *ecm.Cell {
 		if in.cache == "" {
-			return in.fit(c, chosen)
+			return fit()
 		}
-		path := filepath.Join(in.cache, c.name+suffix+".json")
+		path := filepath.Join(in.cache, name+".json")
 		if stored, err := os.ReadFile(path); !errors.Is(err, fs.ErrNotExist) {
 			return must(ecm.ReadCell(bytes.NewReader(must(stored, err))))
 		}
-		cell, file := in.fit(c, chosen), new(bytes.Buffer)
+		cell, file := fit(), new(bytes.Buffer)
 		must(cell.WriteTo(file))
 		check(writeFile(path, file.Bytes()))
 		return cell
 	}))
-	return fit.(func() *ecm.Cell)()
+	return once.(func() *ecm.Cell)()
 }
 
 func (in *inputs) fit(c labCell, chosen func(name string) bool) *ecm.Cell {
@@ -117,6 +122,10 @@ func (in *inputs) fit(c labCell, chosen func(name string) bool) *ecm.Cell {
 			logs = append(logs, ecm.Log{Name: name, Samples: in.samples(folder + entry.Name())})
 		}
 	}
-	cell, _, err := ecm.Fit(context.Background(), logs, ecm.FitConfig{Capacity: c.capacity})
+	return fitCircuit(c.capacity, logs...)
+}
+
+func fitCircuit(capacity float64, logs ...ecm.Log) *ecm.Cell {
+	cell, _, err := ecm.Fit(context.Background(), logs, ecm.FitConfig{Capacity: capacity})
 	return must(cell, err)
 }

@@ -55,13 +55,13 @@ const (
 // turningPoints returns the last sample of each rest between a long charge and
 // a long discharge, in either order. A log that holds a whole campaign is cut
 // there, so that each test has its own kind and no error of counting builds up.
-func turningPoints(samples []battery.Sample, capacity, maxGap float64) []int {
+func turningPoints(samples []battery.Sample, gaps []bool, capacity float64) []int {
 	var turns []int
 	var removed, low, high, direction float64 // direction is +1 in a discharge
 	start, restAtLow, restAtHigh := 0, -1, -1
 	for i := 1; i < len(samples); i++ {
 		s := samples[i]
-		if isGap(samples[i-1], s, capacity, maxGap) {
+		if gaps[i] {
 			removed, low, high, direction, start, restAtLow, restAtHigh = 0, 0, 0, 0, i, -1, -1
 			continue
 		}

@@ -248,13 +248,14 @@ const fullMargin = 3.5
 // kneeMargin is the same in SOC, for an OCV that ends in a steep knee.
 const kneeMargin = 0.005
 
-// highestRest returns the highest voltage at rest that does not follow a charge.
+// highestRest returns the highest voltage at rest, or on standby, that does not follow a charge.
 func (r *Run) highestRest() float64 {
 	var highest, lastLoad float64
 	for _, row := range r.fitted() {
 		if math.Abs(row.rate) > restRate {
 			lastLoad = row.rate
-		} else if lastLoad >= 0 {
+		}
+		if lastLoad >= 0 && row.rate < parkedRate {
 			highest = max(highest, row.voltage)
 		}
 	}

@@ -71,10 +71,11 @@ func Split(samples []battery.Sample, capacity, maxGap float64) []*Run {
 	}
 	dropSpikes(samples, capacity)
 	var runs []*Run
-	turns := turningPoints(samples, capacity, maxGap)
+	samples, gaps := findGaps(samples, capacity, maxGap)
+	turns := turningPoints(samples, gaps, capacity)
 	for start, i := 0, 1; i <= len(samples); i++ {
 		turning := len(turns) > 0 && turns[0] == i-1
-		gap := i == len(samples) || isGap(samples[i-1], samples[i], capacity, maxGap)
+		gap := i == len(samples) || gaps[i]
 		if !gap && !turning {
 			continue
 		}
@@ -90,12 +91,6 @@ func Split(samples []battery.Sample, capacity, maxGap float64) []*Run {
 		}
 	}
 	return runs
-}
-
-// isGap lets a long step pass if it is a rest over which the voltage barely moved.
-func isGap(a, b battery.Sample, capacity, maxGap float64) bool {
-	resting := max(math.Abs(a.Current), math.Abs(b.Current)) < restRate*capacity
-	return b.Time-a.Time > maxGap && (!resting || math.Abs(b.Voltage/a.Voltage-1) > 0.005)
 }
 
 func isStep(from, to float64) bool { return math.Abs(to-from) > stepRate*(1+math.Abs(from)) }
