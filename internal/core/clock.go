@@ -27,10 +27,7 @@ func (c *Core) admit(s battery.Sample) (Step, battery.Flags, error) {
 	if c.isLong(dt) {
 		c.JumpFrom, c.Jump = clock.Time, math.Nextafter32(float32(dt), math.MaxFloat32)
 	}
-	if dt > 0 && dt < longestGap {
-		usual := cmp.Or(c.Usual, dt)
-		c.Usual = usual + UsualMemory*(min(dt, max(PauseFactor*usual, PauseTime))-usual)
-	}
+	c.learnUsual(dt)
 	step := Step{Input: taken.Input, Dt: dt, Voltage: s.Voltage, Interval: dt + c.Rested}
 	c.Clock, c.Rested = taken.Next, 0
 	return step, taken.Flags, nil

@@ -14,8 +14,7 @@ func (c *Core) paused(step *Step, last *Routine) bool {
 		return false
 	}
 	in := step.Input
-	heldCurrent := math.Abs(in.Current-last.Current) <= heldShare*math.Abs(in.Current)+DeadBand*c.Cell.Capacity
-	tapering := math.Abs(step.Voltage-last.Voltage) <= heldVoltage*c.Cell.FullVoltage && in.Current/last.Current > leastTaper && in.Current/last.Current < 1
+	heldCurrent, tapering := last.holds(in.Current, step.Voltage, c.Cell.Capacity, c.Cell.FullVoltage)
 	if !heldCurrent && !tapering && !c.betweenBursts(step, last) {
 		return true
 	}
