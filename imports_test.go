@@ -22,10 +22,10 @@ var mayLink = map[string]string{
 	"cycler/logfile":         ". gonum sys text",
 	"cycler/logfile/xlsx":    ". cycler/logfile gonum sys text excelize",
 	"cycler/logfile/parquet": ". cycler/logfile gonum sys text parquet-go codecs",
-	"ecm":                    ". kalman gonum sys text tools",
+	"ecm":                    ". electrode kalman gonum sys text tools",
 	"p2d":                    ". kalman gonum sys text tools",
-	"multiscale":             ". kalman gp ecm p2d sei electrode cycler gonum sys text tools",
-	"observability":          ". kalman ecm gonum sys text tools",
+	"multiscale":             ". electrode kalman gp ecm p2d sei electrode cycler gonum sys text tools",
+	"observability":          ". electrode kalman ecm gonum sys text tools",
 }
 
 // shortName is how mayLink names a dependency.

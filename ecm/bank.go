@@ -8,6 +8,7 @@ import (
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/ecm/internal/wide"
+	"github.com/battery/battery/internal/core"
 )
 
 // BankConfig configures a [Bank]. The zero value is the one to use.
@@ -23,14 +24,15 @@ type BankConfig struct {
 // BankCellConfig describes one cell of a [Bank]. The fields are those of an [EstimatorConfig].
 type BankCellConfig struct {
 	SOC, SOCStd float64 // a guess; both 0 means from the first voltage
-	Capacity    float64 // Ah; 0 means that of its type
+	Capacity    float64 // Ah; 0 means a cell of any age
 }
 
 // Bank tracks many cells of one type. Each gives, to rounding, what an
 // [Estimator] with default settings would, from any start and after any gap.
-// Those whose SOC is settled are stored field by field in under 300 bytes, and
+// Those whose SOC is settled are stored field by field in under 700 bytes, and
 // stepped together in vector instructions in about a seventh of the time. One
-// that is [battery.Ambiguous] takes up to 4 kB, and is stepped alone.
+// that is [battery.Ambiguous] takes up to 4 kB more, and is stepped alone, as is the
+// sample in every few points of SOC from which a cell learns its capacity.
 //
 // A cell is known by its index, which it keeps until it is removed. A bank
 // belongs to one goroutine.
@@ -42,7 +44,8 @@ type Bank struct {
 
 	records *records
 	blocks  []wide.Block
-	slab    []wide.Row // memory for the next blocks
+	learnt  []*[wide.Lanes]core.Learnt // beside each block
+	slab    []wide.Row                 // memory for the next blocks
 	length  int
 	filled  int // no index below it is vacant
 
@@ -122,8 +125,7 @@ func (b *Bank) Estimator(index int) (*Estimator, error) {
 	}
 	single, err := newStandIn(b.cell, b.config)
 	if err == nil {
-		block, lane := b.place(index)
-		err = single.take(b.records, block, lane)
+		err = single.take(b.records, b.seat(index))
 	}
 	if err != nil {
 		return nil, err
@@ -145,6 +147,11 @@ func (b *Bank) Remove(index int) error {
 
 func (b *Bank) place(index int) (block wide.Block, lane int) {
 	return b.blocks[uint(index)/wide.Lanes], int(uint(index) % wide.Lanes)
+}
+
+func (b *Bank) seat(index int) seat {
+	block, lane := b.place(index)
+	return seat{block, lane, &b.learnt[uint(index)/wide.Lanes][lane]}
 }
 
 func (b *Bank) blockOrNil(number int) wide.Block {
@@ -178,15 +185,11 @@ func (b *Bank) take(index int) error {
 	if err := b.check(index); err != nil {
 		return err
 	}
-	block, lane := b.place(index)
-	return b.alone.take(b.records, block, lane)
+	return b.alone.take(b.records, b.seat(index))
 }
 
 // put stores the stand-in as that cell.
-func (b *Bank) put(index int) {
-	block, lane := b.place(index)
-	b.alone.put(b.records, block, lane)
-}
+func (b *Bank) put(index int) { b.alone.put(b.records, b.seat(index)) }
 
 // vacancy returns the lowest free index.
 func (b *Bank) vacancy() (index int) {
@@ -194,25 +197,25 @@ func (b *Bank) vacancy() (index int) {
 		b.filled++
 	}
 	if b.filled == b.length {
-		b.blocks = b.withRoom(b.blocks, b.length)
+		b.makeRoom(b.length)
 		b.length++
 	}
 	return b.filled
 }
 
-// withRoom adds a block if index is the first past their end.
-func (b *Bank) withRoom(blocks []wide.Block, index int) []wide.Block {
-	if index < len(blocks)*wide.Lanes {
-		return blocks
+// makeRoom adds a block if index is the first past their end.
+func (b *Bank) makeRoom(index int) {
+	if index < len(b.blocks)*wide.Lanes {
+		return
 	}
 	// Blocks are cut from slabs, as the allocator would pad each by an eighth.
 	rows := wide.Rows(b.model.States())
 	if len(b.slab) == 0 {
-		b.slab = make([]wide.Row, rows*min(1+len(blocks), slabBlocks))
+		b.slab = make([]wide.Row, rows*min(1+len(b.blocks), slabBlocks))
 	}
 	block := b.slab[:rows:rows]
 	b.slab = b.slab[rows:]
-	return append(blocks, vacant(block))
+	b.blocks, b.learnt = append(b.blocks, vacant(block)), append(b.learnt, new([wide.Lanes]core.Learnt))
 }
 
 const slabBlocks = 32

@@ -2,7 +2,9 @@ package ecm
 
 import (
 	"github.com/battery/battery"
+	"github.com/battery/battery/ecm/internal/wide"
 	"github.com/battery/battery/internal/core"
+	"github.com/battery/battery/internal/life"
 )
 
 // BankCell is one cell of a [Bank] as an estimator, for what is done to one cell
@@ -65,8 +67,21 @@ func (c BankCell) SetSOC(soc, std float64) error {
 	return c.change(func(e *Estimator) error { return e.SetSOC(soc, std) })
 }
 
-// SetCapacity is [Estimator.SetCapacity]. A cell whose deviation is above the
-// type's ModelError.Capacity is stepped alone from then on, at an Estimator's speed.
+// Capacity is [Estimator.Capacity]. It is quick enough to call after every sample, and
+// gives zeros if the bank has no such cell.
+func (c BankCell) Capacity() (capacity, std float64) {
+	b := c.bank
+	if !b.holds(c.index) {
+		return 0, 0
+	}
+	if at := b.seat(c.index); at.block[wide.Status][at.lane] != statusNew {
+		return b.alone.core.LearntCapacity(&life.Age{Capacity: at.block[wide.Capacity][at.lane]}, at.learnt)
+	}
+	_ = b.take(c.index) // its configuration was checked when it was added
+	return b.alone.Capacity()
+}
+
+// SetCapacity is [Estimator.SetCapacity].
 func (c BankCell) SetCapacity(capacity, std float64) error {
 	return c.change(func(e *Estimator) error { return e.SetCapacity(capacity, std) })
 }

@@ -14,7 +14,7 @@ func wideModel(e *Estimator) *wide.Model {
 		limits.MaxGap = -1 // no sample is ordinary
 	}
 	c := wide.Cell{
-		Circuit: &cell.circuit, Bends: cell.bends, Pairs: len(cell.p.Pairs), Slowest: cell.slowest, OCV: &cell.ocv,
+		Circuit: &cell.circuit, Bends: cell.bends, Pairs: len(cell.p.Pairs), Slowest: cell.slowest, Positive: &cell.electrodes.Positive, Negative: &cell.electrodes.Negative,
 		Tested: wideTested(cell), HasTemperatures: cell.p.Tested.MaxTemperature != 0,
 	}
 	if cell.hasHysteresis {
@@ -25,7 +25,8 @@ func wideModel(e *Estimator) *wide.Model {
 		Nominal: cell.p.Capacity, FullVoltage: cell.p.MaxVoltage, Resistance: e.core.Cell.Resistance,
 		TestedCharge:    cmp.Or(e.core.Cell.TestedCharge, math.MaxFloat32),
 		UnsteadyVoltage: unsteadyVoltage, UnsteadyCharge: unsteadyCharge,
-		Efficiency: cell.p.Efficiency, HysteresisWidth: cell.p.HysteresisWidth,
+		KneeVoltage: cell.electrodes.KneeVoltage,
+		Efficiency:  cell.p.Efficiency, HysteresisWidth: cell.p.HysteresisWidth,
 		LowSOC: e.core.Cell.LowSOC, HighSOC: e.core.Cell.HighSOC, LeastResistance: leastFactor,
 		Noise: noise.Noise, LoadNoise: noise.LoadNoise, NoiseTime: noise.NoiseTime,
 		Offset: noise.Offset, OffsetSpan: noise.OffsetSpan,

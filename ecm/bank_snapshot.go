@@ -3,7 +3,6 @@ package ecm
 import (
 	"math"
 
-	"github.com/battery/battery/ecm/internal/wide"
 	"github.com/battery/battery/internal/snapshot"
 )
 
@@ -12,8 +11,8 @@ const (
 	bankCellKind = "ecm.BankCell"
 )
 
-// MarshalCell returns a snapshot of one cell, with its capacity if that was
-// given. A cell that has its type's takes that of the bank that it is restored into.
+// MarshalCell returns a snapshot of one cell, with all that it has learnt or been told.
+// It takes a refit as [Estimator.UnmarshalBinary] does.
 func (b *Bank) MarshalCell(index int) ([]byte, error) {
 	if err := b.take(index); err != nil {
 		return nil, err
@@ -73,18 +72,17 @@ func (b *Bank) UnmarshalBinary(data []byte) error {
 	r := snapshot.Open(data, bankKind, snapshotVersion)
 	b.alone.checkType(r)
 	length := r.Count("cells", math.MaxInt)
-	var blocks []wide.Block
-	records := newRecords(b.alone.mixture)
+	read := &Bank{model: b.model, records: newRecords(b.alone.mixture)}
 	for index := range length {
-		blocks = b.withRoom(blocks, index)
+		read.makeRoom(index)
 		if r.Bool() && b.alone.read(r) {
-			b.alone.put(records, blocks[index/wide.Lanes], index%wide.Lanes)
+			b.alone.put(read.records, read.seat(index))
 		}
 	}
 	if err := r.Close(); err != nil {
 		return err
 	}
-	b.records, b.blocks, b.length, b.filled = records, blocks, length, 0
+	b.records, b.blocks, b.learnt, b.length, b.filled = read.records, read.blocks, read.learnt, length, 0
 	return nil
 }
 

@@ -105,26 +105,40 @@ func (s *standIn) imitate(e *Estimator) error {
 			return err
 		}
 	}
+	var lived core.Lived
+	if l := e.core.Life; l != nil {
+		lived = core.Lived{Tally: l.Tally, Learnt: l.Learnt}
+	}
 	if e.filter.Ambiguous {
 		s.mixture.set(&e.mixture.hypotheses)
-		return s.resume(e.core.State, true, nil)
+		return s.resume(e.core.State, &lived, true, nil)
 	}
 	e.filter.State(s.single.Mean, s.single.Covariance)
 	s.mixture.clip(s.single.Mean) // a refitted cell has other bounds
 	outliers := e.filter.Single.(interface{ Outliers() int }).Outliers()
-	return wrap(s.resume(e.core.State, false, s.ekf().Resume(s.single.Mean, s.single.Covariance, outliers)))
+	return wrap(s.resume(e.core.State, &lived, false, s.ekf().Resume(s.single.Mean, s.single.Covariance, outliers)))
 }
 
-// head pairs the fields of the core's routine with their rows.
-func head(r *core.Routine) [wide.Status]*float64 {
+// head pairs the fields of the core's routine and of its tally with their rows.
+func head(r *core.Routine, t *core.Tally) [wide.Status]*float64 {
 	return [...]*float64{
 		wide.Time: &r.Clock.Time, wide.Temperature: &r.Clock.Temperature, wide.Current: &r.Current, wide.Voltage: &r.Voltage,
-		wide.Unsteady: &r.Unsteady, wide.Usual: &r.Usual, wide.Capacity: &r.Capacity, wide.JumpFrom: &r.JumpFrom, wide.Idle: &r.Idle,
+		wide.Unsteady: &r.Unsteady, wide.Usual: &r.Usual, wide.JumpFrom: &r.JumpFrom, wide.Idle: &r.Idle,
+		wide.Drawn: &t.Drawn, wide.Elapsed: &t.Elapsed, wide.Capacity: &t.Capacity, wide.Slower: &t.Slower, wide.SOCVariance: &t.SOCVariance,
+		wide.PositiveShift: &t.PositiveShift, wide.PositiveStretch: &t.PositiveStretch, wide.NegativeShift: &t.NegativeShift, wide.NegativeStretch: &t.NegativeStretch,
 	}
 }
 
-// take makes s the cell in a lane.
-func (s *standIn) take(from *records, block wide.Block, lane int) error {
+// seat is where one cell of a bank is kept: a lane for what every sample needs, and beside it what it has learnt.
+type seat struct {
+	block  wide.Block
+	lane   int
+	learnt *core.Learnt
+}
+
+// take makes s the cell in a seat.
+func (s *standIn) take(from *records, at seat) error {
+	block, lane := at.block, at.lane
 	status := block[wide.Status][lane]
 	if status == statusNew {
 		return s.begin(block[wide.Head][lane], block[wide.Head+1][lane], block[wide.Capacity][lane])
@@ -136,9 +150,11 @@ func (s *standIn) take(from *records, block wide.Block, lane int) error {
 	}
 	bits := math.Float64bits(rest.status)
 	s.core.UseChance, s.core.Jump, s.core.Incident = math.Float32frombits(uint32(bits>>32)), math.Float32frombits(uint32(bits)), rest.Incident
-	for row, field := range head(&s.core.Routine) {
+	lived := core.Lived{Learnt: *at.learnt}
+	for row, field := range head(&s.core.Routine, &lived.Tally) {
 		*field = block[row][lane]
 	}
+	s.core.Capacity = lived.Told
 	g := s.single
 	for i := range g.Mean {
 		g.Mean[i] = block[wide.Head+i][lane]
@@ -148,20 +164,22 @@ func (s *standIn) take(from *records, block wide.Block, lane int) error {
 	}
 	if len(rest.rows) > 0 {
 		s.mixture.set(&hypotheses{g, rest.rows, rest.outliers})
-		return s.resume(s.core.State, true, nil)
+		return s.resume(s.core.State, &lived, true, nil)
 	}
-	return wrap(s.resume(s.core.State, false, s.ekf().Resume(g.Mean, g.Covariance, rest.outliers)))
+	return wrap(s.resume(s.core.State, &lived, false, s.ekf().Resume(g.Mean, g.Covariance, rest.outliers)))
 }
 
 // put is the inverse of take.
-func (s *standIn) put(to *records, block wide.Block, lane int) {
+func (s *standIn) put(to *records, at seat) {
+	block, lane := at.block, at.lane
+	*at.learnt = s.core.Life.Learnt
 	h := hypotheses{shared: s.single, outliers: s.ekf().Outliers()}
 	if s.filter.Ambiguous {
 		h = s.mixture.hypotheses
 	} else {
 		s.filter.State(h.shared.Mean, h.shared.Covariance)
 	}
-	for row, field := range head(&s.core.Routine) {
+	for row, field := range head(&s.core.Routine, &s.core.Life.Tally) {
 		block[row][lane] = *field
 	}
 	for i, v := range h.shared.Mean {
@@ -171,7 +189,7 @@ func (s *standIn) put(to *records, block wide.Block, lane int) {
 		block[row][lane] = h.shared.Covariance[i]
 	}
 	status, settled := &block[wide.Status][lane], math.Float64frombits(uint64(math.Float32bits(s.core.UseChance))<<32|uint64(math.Float32bits(s.core.Jump)))
-	if s.core.Incident == (core.Incident{}) && len(h.rows) == 0 && h.outliers == 0 {
+	if s.core.Incident == (core.Incident{}) && len(h.rows) == 0 && h.outliers == 0 && !at.learnt.Waiting() {
 		to.release(*status)
 		*status = settled
 		return
@@ -183,14 +201,14 @@ func (s *standIn) put(to *records, block wide.Block, lane int) {
 	*r = record{s.core.Incident, settled, h.outliers, append(r.rows[:0], h.rows...)}
 }
 
-// update steps the cell in a lane alone.
-func (s *standIn) update(records *records, block wide.Block, lane int, sample battery.Sample) (battery.Estimate, error) {
-	if err := s.take(records, block, lane); err != nil {
+// update steps the cell in a seat alone.
+func (s *standIn) update(records *records, at seat, sample battery.Sample) (battery.Estimate, error) {
+	if err := s.take(records, at); err != nil {
 		return battery.Estimate{}, err
 	}
 	estimate, err := s.Update(sample)
 	if err == nil {
-		s.put(records, block, lane)
+		s.put(records, at)
 	}
 	return estimate, err
 }

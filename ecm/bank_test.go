@@ -285,13 +285,13 @@ func TestBankAdoptsAnUndecidedMixture(t *testing.T) {
 }
 
 func TestBankSeries(t *testing.T) {
-	bank := bankMust(NewBank(bankMust(Builtin("aircraft-lfp")), BankConfig{ModelError: ModelError{SOC: 1e-15, Capacity: 1e-15}}))
+	bank := bankMust(NewBank(bankMust(Builtin("aircraft-lfp")), BankConfig{ModelError: ModelError{SOC: 1e-15, Capacity: 1e-15, Counting: 1e-15}}))
 	for _, config := range []BankCellConfig{
 		{SOC: 0.5, SOCStd: 0.01, Capacity: 2},   // holds 1 Ah, and has room for 1
 		{SOC: 0.3, SOCStd: 0.01, Capacity: 2.5}, // 0.75 and 1.75
 		{SOC: 0.8, SOCStd: 0.01, Capacity: 2.5}, // 2 and 0.5
 		{SOC: 0.5, SOCStd: 0.2, Capacity: 2.5},  // 0.25 to 2.25 of each
-		{SOC: 0, SOCStd: 0.01}, {SOC: 1, SOCStd: 0.01},
+		{SOC: 0, SOCStd: 0.01, Capacity: 2.5}, {SOC: 1, SOCStd: 0.01, Capacity: 2.5},
 	} {
 		bankMust(bank.Add(config))
 	}
@@ -299,10 +299,10 @@ func TestBankSeries(t *testing.T) {
 		cells []int
 		want  SeriesEstimate
 	}{
-		{[]int{2}, SeriesEstimate{0.8, 0.01, 2, 0.025, 2.5, 2, 2}},
-		{[]int{0, 1, 2}, SeriesEstimate{0.6, 0.02, 0.75, 0.025, 1.25, 1, 2}},
-		{[]int{0, 1, 2, 3}, SeriesEstimate{0.6, (0.6 - 0.25/0.8) / 2, 0.75, 0.25, 1.25, 1, 2}},
-		{nil, SeriesEstimate{0, 0.5, 0, 0.025, 0, 4, 5}},
+		{[]int{2}, SeriesEstimate{0.8, 0.01, 2, 0.025, 2.5, 2, 2, 0, 2, 0}},
+		{[]int{0, 1, 2}, SeriesEstimate{0.6, 0.02, 0.75, 0.025, 1.25, 1, 2, 0.025 * math.Sqrt2, 0, 0.75}},
+		{[]int{0, 1, 2, 3}, SeriesEstimate{0.6, (0.6 - 0.25/0.8) / 2, 0.75, 0.25, 1.25, 1, 2, math.Hypot(0.25, 0.125), 0, 0.75}},
+		{nil, SeriesEstimate{0, 0.5, 0, 0.025, 0, 4, 5, 0.025 * math.Sqrt2, 0, 2}},
 	} {
 		if diff := cmp.Diff(c.want, bankMust(bank.Series(c.cells)), cmpopts.EquateApprox(0, 1e-12)); diff != "" {
 			t.Errorf("cells %v:\n%s", c.cells, diff)

@@ -136,6 +136,14 @@ type bankJob struct {
 	workers   []*bankWorker
 }
 
+// cell returns the index of the cell that sample k is for.
+func (j *bankJob) cell(k int) int {
+	if j.cells == nil {
+		return k
+	}
+	return j.cells[k]
+}
+
 // bankWorker is one goroutine's part in an update. No two share a block.
 type bankWorker struct {
 	bank    *Bank
@@ -295,17 +303,16 @@ func (w *bankWorker) step(block, next wide.Block, samples *laneSamples) {
 // stepAlone gives sample k to a cell that the kernels left alone.
 func (w *bankWorker) stepAlone(block wide.Block, lane, k int) {
 	job := &w.bank.job
+	at := w.bank.seat(job.cell(k))
+	at.block, at.lane = block, lane // it may be on the stage
 	var err error
-	if job.estimates[k], err = w.alone.update(w.bank.records, block, lane, job.samples[k]); err != nil {
+	if job.estimates[k], err = w.alone.update(w.bank.records, at, job.samples[k]); err != nil {
 		w.refuse(k, err)
 	}
 }
 
 func (w *bankWorker) refuse(k int, err error) {
-	job, cell := &w.bank.job, k
-	if job.cells != nil {
-		cell = job.cells[k]
-	}
+	job := &w.bank.job
 	job.estimates[k] = battery.Estimate{}
-	w.refused = append(w.refused, RefusedSample{k, cell, err})
+	w.refused = append(w.refused, RefusedSample{k, job.cell(k), err})
 }

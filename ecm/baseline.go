@@ -35,7 +35,7 @@ func (e *Estimator) lookUp(voltage float64, in battery.Input) (soc, std float64)
 	m, x := e.model, e.filter.Mean
 	_ = m.readCircuit(x[0], in) // the core has accepted the input
 	_, _, halfGap := m.openVoltage(x)
-	variance := square(m.noise.Offset) + m.voltageVariance(x) + square(halfGap)
+	variance := square(m.noise.Offset) + m.voltageVariance(m.beyond(x)) + square(halfGap)
 	for j := range m.layout.Pairs {
 		variance += square(relax.Settled(m.values[1+2*j]*in.Current, m.cell.bends[j])/2) + square(x[1+j])
 	}

@@ -52,15 +52,9 @@ func (m *Model) describe() core.Cell {
 	low, high := cell.socRange()
 	return core.Cell{
 		Capacity: cell.p.Capacity, FullVoltage: cell.p.MaxVoltage, Resistance: cell.Circuit(0.5, battery.Input{}).Resistance, LowSOC: low, HighSOC: high,
-		OCV: m.restVoltage, Noise: e.Noise, Offset: e.Offset, LoadError: e.Polarization, SOCError: e.SOC, CapacityError: e.Capacity,
-		TestedCharge: core.TestedCharge(cell.p.Tested.MinLasting, cell.p.Capacity, cell.p.Tested.MaxSOC != 0),
+		OCV: core.Curve(coreModel{m}.OCV), Noise: e.Noise, Offset: e.Offset, LoadError: e.Polarization, SOCError: e.SOC, CapacityError: e.Capacity,
+		TestedCharge: core.TestedCharge(cell.p.Tested.MinLasting, cell.p.Capacity, cell.p.Tested.measured()),
 	}
-}
-
-func (m *Model) restVoltage(soc, temperature float64) float64 {
-	at := m.cell.ocv.Y.Locate(orRoom(temperature))
-	voltage, _ := m.ocv(soc, &at)
-	return voltage
 }
 
 // reportedSOC clips a SOC, and widens its deviation by the error that no voltage reveals.

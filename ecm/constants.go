@@ -19,6 +19,8 @@ const (
 	kneeOffsets     = 2.0  // times ModelError.Offset, the error at which a knee begins
 	kneePersistence = 16.0 // times ModelError.NoiseTime, for which a knee's error lasts
 	ordinarySlope   = 0.25 // of the full voltage per unit of SOC, which no OCV passes but at a knee
+	sidePerRate     = 0.03 // SOC by which a peak may reach an end early, for each C past the first
+	branchError     = 0.2  // of the half gap of a hysteresis, in a reading of the OCV
 	unsteadyVoltage = 2.0  // times (R0 ΔI)², in the variance of a slow log's voltage
 	unsteadyCharge  = 1.0  // times (ΔI dt)², in that of its charge
 )
@@ -34,6 +36,7 @@ const (
 	pairsPerDistance   = 0.2    // in ModelError.Polarization
 	offsetPerDistance  = 0.0025 // squared, in ModelError.Offset, as a share of the full voltage
 	offsetPerSOC       = 0.15   // likewise, per unit of SOC beyond the tests
+	sidePerDistance    = 0.025  // in the SOC by which the OCV may lie to one side, for the capacity's sake: cold is not fade
 	seriesPerPeak      = 0.5    // in ModelError.LoadNoise, for a current that is wholly untested
 	pairsPerLasting    = 0.2    // in ModelError.Polarization, for a lasting one
 	slightRate         = 0.1    // C; a current well under it is no test of the circuit

@@ -55,11 +55,12 @@ func FromDataSheet(sheet DataSheet) (*Cell, error) {
 	if drop := sheet.Resistance * sheet.Capacity; drop > 2*voltage {
 		return nil, invalid("Resistance is %g ohm, which would take %.3g V at 1C; is it in milliohms, or Capacity in mAh?", sheet.Resistance, drop)
 	}
+	coldest, hottest := aboutStated(temperature, temperature)
 	p := withCircuit(Parameters{
 		Name: sheet.Name, Capacity: sheet.Capacity, MinVoltage: sheet.MinVoltage, MaxVoltage: sheet.MaxVoltage,
 		ModelError: ModelError{LoadNoise: 0.75 * guessedShare, Polarization: sheetShare, Resistance: guessedShare},
 		Tested: Tested{
-			MinTemperature: max(180, temperature-statedWarmth), MaxTemperature: min(700, temperature+statedWarmth),
+			MinTemperature: coldest, MaxTemperature: hottest,
 			MinSOC: ocv.SOC[0], MaxSOC: ocv.SOC[len(ocv.SOC)-1],
 		},
 	}, identify.Usual(sheet.Resistance, temperature, sheet.Capacity, identify.Table(ocv)))

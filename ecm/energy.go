@@ -3,6 +3,8 @@ package ecm
 import (
 	"cmp"
 	"math"
+
+	"github.com/battery/battery/kalman"
 )
 
 // EnergyConfig describes a discharge to the end. Its zero value is a very slow
@@ -21,45 +23,73 @@ func (e *Estimator) Energy(config EnergyConfig) (energy, std float64, err error)
 	if err != nil {
 		return 0, 0, err
 	}
-	m := o.model
-	config.Current, config.MinVoltage = cmp.Or(config.Current, m.capacity/1000), cmp.Or(config.MinVoltage, m.cell.p.MinVoltage)
-	switch {
-	case !(config.Current >= 1e-12*m.capacity && config.Current <= e.core.Limits.MaxCurrent):
-		return 0, 0, invalid("Current is %g A, want a discharge of up to %g A", config.Current, e.core.Limits.MaxCurrent)
-	case !(config.MinVoltage > 0 && config.MinVoltage <= maxMagnitude):
-		return 0, 0, invalid("MinVoltage is %g V, want above 0", config.MinVoltage)
-	case !(config.MinSOC >= 0 && config.MinSOC <= 1):
-		return 0, 0, invalid("MinSOC is %g, want 0 to 1", config.MinSOC)
-	}
-	energy, voltageStd := o.discharge(o.mean, config)
-	voltage, _ := m.cell.OCV(o.mean[0]/2, o.temperature)
-	variance := square(m.noise.Counting*energy) + square(math.Hypot(m.noise.SOC, m.noise.Capacity)*m.capacity*voltage)
-	// The larger side of each, as a cut-off makes the energy far from linear in any.
-	change := func(x []float64, cutoff float64) float64 {
-		other, _ := o.discharge(x, EnergyConfig{config.Current, config.MinVoltage + cutoff, config.MinSOC})
-		return square(other - energy)
-	}
-	for _, i := range []int{0, m.layout.Resistance} {
-		variance += max(change(o.shifted(i, 1), 0), change(o.shifted(i, -1), 0))
-	}
-	variance += max(change(o.mean, voltageStd), change(o.mean, -voltageStd)) + square(voltageStd/voltage*energy)
-	return energy, math.Sqrt(variance), nil
+	return o.energy(config)
 }
 
-// discharge integrates the power from x to the end, by trapezoids, in Wh. It also
-// returns the deviation of the circuit's voltage at the end.
-func (o *outlook) discharge(x []float64, c EnergyConfig) (energy, voltageStd float64) {
-	f := o.forecast(x, 0)
+// Energy is [Estimator.Energy] for a filter of your own, on the terms of [Model.Limits].
+func (m *Model) Energy(state kalman.Gaussian, temperature float64, config EnergyConfig) (energy, std float64, err error) {
+	o, err := m.outlook(state, temperature)
+	if err != nil {
+		return 0, 0, err
+	}
+	return o.energy(config)
+}
+
+// complete checks the settings and fills in the defaults.
+func (c *EnergyConfig) complete(o *outlook) error {
+	c.Current, c.MinVoltage = cmp.Or(c.Current, o.capacity/1000), cmp.Or(c.MinVoltage, o.model.cell.p.MinVoltage)
+	switch {
+	case !(c.Current >= 1e-12*o.capacity && c.Current <= o.mostCurrent()):
+		return invalid("Current is %g A, want a discharge of up to %g A", c.Current, o.mostCurrent())
+	case !(c.MinVoltage > 0 && c.MinVoltage <= maxMagnitude):
+		return invalid("MinVoltage is %g V, want above 0", c.MinVoltage)
+	case !(c.MinSOC >= 0 && c.MinSOC <= 1):
+		return invalid("MinSOC is %g, want 0 to 1", c.MinSOC)
+	}
+	return nil
+}
+
+func (o *outlook) energy(config EnergyConfig) (energy, std float64, err error) {
+	if err := config.complete(o); err != nil {
+		return 0, 0, err
+	}
+	m, whole := o.model, o.discharge(o.mean, config)
+	voltage, _ := coreModel{m}.OCV(o.mean[0]/2, o.temperature)
+	variance := square(m.noise.Counting*whole.energy) + square(voltage)*(square(o.capacity)*(square(m.noise.SOC)+square(m.noise.Capacity))+o.chargeVariance)
+	// The larger side of each, as a cut-off makes the energy far from linear in any.
+	change := func(x []float64, cutoff float64) float64 {
+		return square(o.discharge(x, EnergyConfig{config.Current, config.MinVoltage + cutoff, config.MinSOC}).energy - whole.energy)
+	}
+	for _, i := range []int{0, m.layout.Resistance, m.layout.Capacity} {
+		if i >= 0 {
+			variance += max(change(o.shifted(i, 1), 0), change(o.shifted(i, -1), 0))
+		}
+	}
+	variance += max(change(o.mean, whole.voltageStd), change(o.mean, -whole.voltageStd)) + square(whole.voltageStd/voltage*whole.energy)
+	return whole.energy, math.Sqrt(variance), nil
+}
+
+// delivery is what a discharge gives.
+type delivery struct {
+	energy, charge float64 // Wh, Ah
+	voltageStd     float64 // V, of the circuit's voltage at the end
+}
+
+// discharge integrates the power from x to the end, by trapezoids.
+func (o *outlook) discharge(x []float64, c EnergyConfig) (d delivery) {
+	m, f := o.model, o.forecast(x, 0)
 	voltage, _ := f.try(c.Current, c.Current, 0)
+	capacity := max(o.capacity/2, optional(x, m.layout.Capacity, o.capacity))
+	setOptional(f.x, m.layout.Capacity, capacity)
 	for left := x[0] - c.MinSOC; left > 0 && voltage > c.MinVoltage; left -= maxSubstep {
-		charge := min(left, maxSubstep) * f.model.capacity // Ah
+		charge := min(left, maxSubstep) * capacity
 		next, _ := f.try(c.Current, c.Current, 3600*charge/c.Current)
 		f.accept()
 		if next < c.MinVoltage {
 			charge, next = charge*(voltage-c.MinVoltage)/(voltage-next), c.MinVoltage
 		}
-		energy, voltage = energy+charge*(voltage+next)/2, next
+		d.energy, d.charge, voltage = d.energy+charge*(voltage+next)/2, d.charge+charge, next
 	}
-	m := f.model
-	return energy, math.Sqrt(m.offsetVariance(f.x[1:][:m.layout.Pairs], c.Current, f.x[m.layout.Resistance], m.beyond(f.x)))
+	d.voltageStd = math.Sqrt(m.offsetVariance(f.x[1:][:m.layout.Pairs], c.Current, optional(f.x, m.layout.Resistance, 1), m.beyond(f.x)))
+	return d
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/battery/battery"
 	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/intake"
-	"github.com/battery/battery/internal/life"
 	"github.com/battery/battery/kalman"
 )
 
@@ -21,7 +20,8 @@ type EstimatorConfig struct {
 	// at 0 means 0.3.
 	SOC, SOCStd float64
 
-	// Capacity is this one cell's, in Ah. 0 means that of its type.
+	// Capacity is this one cell's, in Ah, if that is known to within ModelError.Capacity; give
+	// the type's for a new cell. With 0 the cell may be of any age. Either way it is learnt from then on.
 	Capacity float64
 	// MaxGap is the longest step over which charge is counted, in s. 0 means 1000.
 	MaxGap float64
@@ -29,9 +29,10 @@ type EstimatorConfig struct {
 	ModelError ModelError
 }
 
-// Estimator tracks the SOC of one cell. Beside the circuit's states it
-// estimates three kinds of model error, so that none is mistaken for SOC: an
-// offset of the OCV, a factor on the resistances and the current sensor's bias.
+// Estimator tracks the SOC and the capacity of one cell, for its whole life. Beside the
+// circuit's states it estimates three kinds of model error, so that none is mistaken for SOC: an
+// offset of the OCV, a factor on the resistances and the current sensor's bias. On a slower
+// time scale it learns how much lithium and material the cell has lost, and ages its OCV to match.
 type Estimator struct {
 	method   Method
 	capacity float64 // Ah, as configured
@@ -39,6 +40,7 @@ type Estimator struct {
 	filter   *core.Kalman
 	mixture  *mixture // nil unless that is the method
 	core     *core.Core
+	moved    float64 // the SOC by which a new age last moved the filter
 }
 
 var _ core.Estimator = (*Estimator)(nil)
@@ -69,7 +71,7 @@ func NewEstimator(cell *Cell, config EstimatorConfig) (*Estimator, error) {
 		e.filter.Mixture = e.mixture
 	}
 	if !config.Method.isBaseline() {
-		e.core.Life = &core.Life{Electrodes: cell.electrodes, Model: ageing{e}, Efficiency: cell.p.Efficiency, Counting: m.noise.Counting}
+		e.core.Life = coreModel{m}.NewLife(ageing{e})
 	}
 	if err := e.begin(config.SOC, config.SOCStd, config.Capacity); err != nil {
 		return nil, err
@@ -85,12 +87,8 @@ func (e *Estimator) begin(soc, socStd, capacity float64) error {
 		}
 	}
 	e.setState(core.State{Routine: core.Routine{Capacity: capacity}})
-	if l := e.core.Life; l != nil {
-		nominal := e.model.cell.p.Capacity
-		l.Gauge, l.Tally = life.NewGauge(nominal, e.model.noise.CurrentBias), core.Tally{Age: life.Age{Capacity: nominal, CapacityStd: 0.08*nominal}}
-		if capacity != 0 {
-			l.Gauge.Tell(&l.Age, capacity, e.model.noise.Capacity*capacity)
-		}
+	if e.core.Life != nil {
+		e.core.BeginLife(capacity)
 	}
 	// The input is valid, and the shapes are the model's own.
 	err := e.filter.Edit(func(g *core.Gaussian) {
@@ -138,18 +136,28 @@ func (e *Estimator) SetTime(seconds float64) error { return wrap(e.core.SetTime(
 func (e *Estimator) SetSOC(soc, std float64) error { return wrap(e.core.SetSOC(soc, std)) }
 
 // SetCapacity replaces the capacity, in Ah, as [battery.CapacitySetter] describes.
-// A deviation above the cell's ModelError.Capacity takes the place of that.
+// It goes on being learnt.
 func (e *Estimator) SetCapacity(capacity, std float64) error {
 	if err := e.checkCapacity(capacity, std); err != nil {
 		return err
 	}
-	e.core.KeepCapacity(capacity, std)
-	if l := e.core.Life; l != nil {
-		e.core.CapacityError = 0
-		l.Gauge.Tell(&l.Age, capacity, std)
+	if e.core.Life != nil {
+		e.core.TellCapacity(capacity, std)
+		return nil
 	}
+	e.core.KeepCapacity(capacity, std)
 	e.model.capacity = capacity
 	return nil
+}
+
+// Capacity returns the charge between SOC 0 and 1 of the cell as it is now, in Ah, and its deviation.
+// SOC 0 and 1 keep the open-circuit voltages that they have in a new cell, so a load that stops at a
+// cut-off gets less. A baseline learns nothing, and returns what it was told.
+func (e *Estimator) Capacity() (capacity, std float64) {
+	if l := e.core.Life; l != nil {
+		return e.core.LearntCapacity(&l.Age, &l.Learnt)
+	}
+	return e.model.capacity, e.model.capacity * max(e.model.noise.Capacity, e.core.CapacityError)
 }
 
 // SOC returns the state of charge and its deviation, as of the last sample or the snapshot.

@@ -23,9 +23,9 @@ const (
 	positiveShare = 0.12
 	positiveFloor = 0.03
 	positiveWidth = 0.12
-	broadWidth = 0.3
-	usualSlope = 0.6
-	kneeSlope = 1.5
+	broadWidth    = 0.3
+	usualSlope    = 0.6
+	kneeSlope     = 1.5
 	slopeNoise    = 0.03
 	// splitTemper is how many points of the curve count as one, when the splits are weighed.
 	splitTemper = 4.0
@@ -34,7 +34,7 @@ const (
 )
 
 const (
-	splitSteps = 50
+	splitSteps    = 50
 	leastEvidence = 0
 )
 

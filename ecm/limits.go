@@ -7,6 +7,7 @@ import (
 	"github.com/battery/battery"
 	"github.com/battery/battery/internal/numeric"
 	"github.com/battery/battery/internal/relax"
+	"github.com/battery/battery/kalman"
 )
 
 // LimitConfig says what a load must respect. Its zero value asks that the cell
@@ -48,11 +49,28 @@ func (e *Estimator) Limits(config LimitConfig) (Limits, error) {
 	if err != nil {
 		return Limits{}, err
 	}
+	if e.core.Life != nil {
+		o.covariance[0] += e.core.Life.SOCVariance
+	}
+	return o.limits(config)
+}
+
+// Limits is [Estimator.Limits] for a filter of your own, given its state with the whole covariance and
+// the temperature in K. It undoes [Model.Prepare], so call that again before the next step.
+func (m *Model) Limits(state kalman.Gaussian, temperature float64, config LimitConfig) (Limits, error) {
+	o, err := m.outlook(state, temperature)
+	if err != nil {
+		return Limits{}, err
+	}
+	return o.limits(config)
+}
+
+func (o *outlook) limits(config LimitConfig) (Limits, error) {
 	if err := config.complete(o.model.cell); err != nil {
 		return Limits{}, err
 	}
 	var limits Limits
-	most := func(given float64) float64 { return min(cmp.Or(given, math.Inf(1)), e.core.Limits.MaxCurrent) }
+	most := func(given float64) float64 { return min(cmp.Or(given, math.Inf(1)), o.mostCurrent()) }
 	limits.DischargeCurrent, limits.DischargePower = o.largestLoads(&config, +1, config.MinVoltage, config.MinSOC, most(config.MaxDischargeCurrent))
 	limits.ChargeCurrent, limits.ChargePower = o.largestLoads(&config, -1, config.MaxVoltage, config.MaxSOC, most(config.MaxChargeCurrent))
 	return limits, nil
@@ -96,10 +114,10 @@ func (o *outlook) largestLoads(c *LimitConfig, sign, cutoff, endSOC, maxCurrent 
 	if t.headroom, t.room = sign*(rested-cutoff)-margin, sign*(o.mean[0]-endSOC)-c.Deviations*socStd; !(t.headroom > 0 && t.room > 0) {
 		return 0, 0
 	}
-	end := sign * min(maxCurrent, t.room/m.socPerAmpere(m.capacity, sign, c.Duration)) // more is too much charge
-	probe := sign * min(sign*end, m.capacity)
+	end := sign * min(maxCurrent, t.room/m.socPerAmpere(o.capacity, sign, c.Duration)) // more is too much charge
+	probe := sign * min(sign*end, o.capacity)
 	for j, pair := range m.cell.Circuit(o.mean[0], battery.Input{Current: probe, Temperature: o.temperature}).Pairs {
-		t.past, t.fastest = max(t.past, sign*relax.Drive(o.mean[1+j], m.cell.bends[j])/cmp.Or(pair.Resistance, 1)), min(t.fastest, pair.TimeConstant/(1+2*m.cell.bends[j]*math.Abs(o.mean[1+j])))
+		t.past, t.fastest = max(t.past, sign*relax.Drive(o.mean[1+j], m.cell.bends[j])/cmp.Or((1+m.slower)*pair.Resistance, 1)), min(t.fastest, pair.TimeConstant/(1+2*m.cell.bends[j]*math.Abs(o.mean[1+j])))
 	}
 	byCurrent := func(current float64) float64 { return t.excess(current, 0) }
 	byPower := func(power float64) float64 { return t.excess(power/rested, power) }
@@ -148,7 +166,7 @@ func (t *trial) excess(current, power float64) float64 {
 	}
 	for step <= limitSteps && worst < 10 {
 		share, caution := max(0, step)/limitSteps, min(1, step+1)
-		dt, longest := t.duration*share*share*(3-2*share)-elapsed, limitStride*3600*t.model.capacity/math.Abs(current)
+		dt, longest := t.duration*share*share*(3-2*share)-elapsed, limitStride*3600*t.capacity/math.Abs(current)
 		if math.Abs(current) < 2*t.past { // A pair may relax, and the worst voltage come at any time.
 			longest = min(longest, max(elapsed, t.fastest)/8)
 		} else if t.model.cell.saturates() { // the step of such a pair is exact only if it is short, or the pair has settled

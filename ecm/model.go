@@ -59,9 +59,9 @@ type Model struct {
 	states int
 	noise  ModelError
 
-	capacity float64 // Ah, unless it is a state
-	shape    life.Shape
-	slower float64
+	capacity float64    // Ah, unless it is a state
+	shape    life.Shape // of the OCV at the cell's age
+	slower   float64    // the share by which the pairs' resistances have grown
 	schedule
 
 	// Where the last input lies in the tables.

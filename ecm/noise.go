@@ -61,7 +61,7 @@ func (m *Model) AddMeasurementNoise(r, x []float64, in battery.Input) {
 		return // Output reports it
 	}
 	samples := m.noise.NoiseTime / max(m.Elapsed, 1e-3) // that share one error
-	if r[0] += max(1, samples) * m.voltageVariance(x); m.prepared {
+	if r[0] += max(1, samples) * m.voltageVariance(m.peakBeyond(x)); m.prepared {
 		r[0] += samples*m.kneeVariance(optional(x, m.layout.Diffusion, 0)) + unsteadyVoltage*core.Hidden(m.CurrentChange, m.Elapsed)*square(m.values[0])
 	}
 }
@@ -89,8 +89,7 @@ func (m *Model) kneeVariance(lag float64) float64 {
 }
 
 // voltageVariance is that of the fast error, for the circuit as last read.
-func (m *Model) voltageVariance(x []float64) float64 {
-	b := m.beyond(x)
+func (m *Model) voltageVariance(b beyond) float64 {
 	share := square(m.noise.LoadNoise) + square(seriesPerDistance*b.temperature) + square(seriesPerPeak*b.peak)
 	return square(m.noise.Noise) + share*square(m.values[0]*m.input.Current)
 }

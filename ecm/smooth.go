@@ -48,7 +48,8 @@ func Smooth(ctx context.Context, cell *Cell, samples []battery.Sample, config Sm
 			}
 			config.Progress(float64(end) / float64(len(samples)))
 		}
-		sample := samples[end]
+		sample, capacity := samples[end], e.model.capacity
+		e.moved = 0
 		if estimates[end], err = e.Update(sample); err != nil {
 			return nil, err
 		}
@@ -60,7 +61,7 @@ func Smooth(ctx context.Context, cell *Cell, samples []battery.Sample, config Sm
 			start = end
 		}
 		e.state(mean, p)
-		stretch.add(reading{sample.Input(), e.core.Idle}, sample.Time-samples[max(0, end-1)].Time, [6]float64{mean[0], mean[bias], p[0], p[bias], p[bias], p[bias*(n+1)]})
+		stretch.add(reading{sample.Input(), e.core.Idle, capacity, e.moved, e.core.Life.SOCVariance}, sample.Time-samples[max(0, end-1)].Time, [6]float64{mean[0], mean[bias], p[0], p[bias], p[bias], p[bias*(n+1)]})
 	}
 	if err := stretch.smooth(ctx, estimates[start:end]); err != nil {
 		return nil, err
@@ -89,17 +90,18 @@ func (s *stretch) smooth(ctx context.Context, estimates []battery.Estimate) erro
 	}
 	for k, state := range s.states {
 		e := &estimates[k]
-		e.SOC, e.SOCStd = s.model.circuit.reportedSOC(state.Mean[0], state.Covariance[0])
+		e.SOC, e.SOCStd = s.model.circuit.reportedSOC(state.Mean[0], state.Covariance[0]+s.recording[k].Input.ageVariance)
 		e.Flags = e.Flags&^battery.Ambiguous | estimates[len(estimates)-1].Flags&battery.Ambiguous
 	}
 	s.recording, s.states = s.recording[:0], s.states[:0]
 	return nil
 }
 
-// reading is an input, with the time for which the current has read 0, in s.
+// reading is an input, with what the forward pass knew at it.
 type reading struct {
 	battery.Input
-	idle float64
+	idle, capacity     float64 // s for which the current has read 0, and Ah
+	moved, ageVariance float64 // what a new age did to the SOC, and what its doubt adds to the variance
 }
 
 // counter is the part of a model that counts charge: the SOC and the current
@@ -117,8 +119,8 @@ func (c counter) Step(next, x []float64, in reading, dt float64) error {
 func (c counter) LinearizeStep(next, jacobian, x []float64, in reading, dt float64) error {
 	c.circuit.Prepare(Conditions{Idle: in.idle})
 	sensed := c.circuit.sensed()
-	perAmpere := c.circuit.socPerAmpere(c.circuit.capacity, in.Current, dt)
-	next[0], next[1] = x[0]-perAmpere*(in.Current-sensed*x[1]), x[1]
+	perAmpere := c.circuit.socPerAmpere(in.capacity, in.Current, dt)
+	next[0], next[1] = x[0]-perAmpere*(in.Current-sensed*x[1])+in.moved, x[1]
 	jacobian[0], jacobian[1], jacobian[2], jacobian[3] = 1, sensed*perAmpere, 0, 1
 	return nil
 }

@@ -29,7 +29,8 @@ func (e *Estimator) MarshalBinary() ([]byte, error) {
 }
 
 // UnmarshalBinary resumes from a snapshot, bit for bit if the cell and the
-// configuration are the same. The cell may have been refitted since. A snapshot of
+// configuration are the same. The cell may have been refitted since. If that has changed its capacity, the
+// estimator learns anew, from the capacity that it had learnt if it knew that to 3 %. A snapshot of
 // another method, of a cell with other states, or of another type of cell is refused.
 func (e *Estimator) UnmarshalBinary(data []byte) error {
 	if e.model == nil {
@@ -75,7 +76,9 @@ func (e *Estimator) save(w *snapshot.Writer) error {
 	if state.Capacity == e.capacity {
 		state.Capacity = 0 // it is the configuration's
 	}
-	state.Save(w)
+	if state.Save(w); e.core.Life != nil {
+		(&core.Lived{Tally: e.core.Life.Tally, Learnt: e.core.Life.Learnt}).Save(w)
+	}
 	if w.Bool(e.filter.Ambiguous); !e.filter.Ambiguous {
 		inner, err := e.filter.Single.MarshalBinary()
 		w.Bytes(inner)
@@ -96,9 +99,13 @@ func (e *Estimator) load(r *snapshot.Reader) (adopt func() error) {
 	if state.Capacity = cmp.Or(state.Capacity, e.capacity); state.Capacity != 0 && e.checkCapacity(state.Capacity, 0) != nil {
 		r.Fail("its capacity is %g Ah, and the type's is %g", state.Capacity, e.model.cell.p.Capacity)
 	}
+	var lived core.Lived
+	if e.core.Life != nil {
+		lived = core.LoadLived(r)
+	}
 	if ambiguous := r.Bool(); !ambiguous || e.mixture == nil {
 		inner := r.Bytes()
-		return func() error { return e.resume(state, false, e.filter.Single.UnmarshalBinary(inner)) }
+		return func() error { return e.resume(state, &lived, false, e.filter.Single.UnmarshalBinary(inner)) }
 	}
 	x := e.mixture
 	h := hypotheses{outliers: r.Int(), shared: core.NewGaussian(e.model.states)}
@@ -114,16 +121,18 @@ func (e *Estimator) load(r *snapshot.Reader) (adopt func() error) {
 	}
 	return func() error {
 		x.set(&h)
-		return e.resume(state, true, nil)
+		return e.resume(state, &lived, true, nil)
 	}
 }
 
 // resume adopts the core's state once the filter's is in place, unless that has failed.
-func (e *Estimator) resume(state core.State, ambiguous bool, err error) error {
+func (e *Estimator) resume(state core.State, lived *core.Lived, ambiguous bool, err error) error {
 	if err != nil {
 		return fmt.Errorf("its filter: %w", err)
 	}
-	e.setState(state)
+	if e.setState(state); e.core.Life != nil {
+		e.core.ResumeLife(&lived.Tally, &lived.Learnt)
+	}
 	e.filter.Ambiguous = ambiguous
 	e.filter.Refresh()
 	return nil

@@ -26,7 +26,7 @@ func (e *Estimator) loadVersion1(r *snapshot.Reader) (adopt func() error) {
 	}
 	inner := r.Bytes()
 	if e.method != Mixture {
-		return func() error { return e.resume(state, false, e.filter.Single.UnmarshalBinary(inner)) }
+		return func() error { return e.resume(state, new(core.Lived), false, e.filter.Single.UnmarshalBinary(inner)) }
 	}
 	return func() error {
 		old, err := kalman.NewMixture(e.model, kalman.MixtureConfig{MaxComponents: 102})
@@ -42,11 +42,11 @@ func (e *Estimator) loadVersion1(r *snapshot.Reader) (adopt func() error) {
 			for i := range old.Len() {
 				x.add(old.ComponentState(x.part.Mean, x.part.Covariance, i))
 			}
-			return e.resume(state, true, x.end(min(old.Outliers(), gateLimit)))
+			return e.resume(state, new(core.Lived), true, x.end(min(old.Outliers(), gateLimit)))
 		}
 		g := core.NewGaussian(e.model.states)
 		old.State(g.Mean, g.Covariance)
-		return e.resume(state, false, e.ekf().Resume(g.Mean, g.Covariance, old.Outliers()))
+		return e.resume(state, new(core.Lived), false, e.ekf().Resume(g.Mean, g.Covariance, old.Outliers()))
 	}
 }
 
@@ -65,7 +65,9 @@ func (e *Estimator) loadCellVersion1(r *snapshot.Reader) (adopt func() error) {
 	}
 	outliers, g := r.Int(), core.NewGaussian(e.model.states)
 	r.Gaussian(g.Mean, g.Covariance)
-	return func() error { return e.resume(state, false, e.ekf().Resume(g.Mean, g.Covariance, outliers)) }
+	return func() error {
+		return e.resume(state, new(core.Lived), false, e.ekf().Resume(g.Mean, g.Covariance, outliers))
+	}
 }
 
 func loadStateVersion1(r *snapshot.Reader, capacity float64) core.State {
@@ -83,6 +85,6 @@ func (e *Estimator) loadCountVersion1(r *snapshot.Reader, state core.State) (ado
 	return func() error {
 		g := core.NewGaussian(e.model.states)
 		err := e.model.Start(g.Mean, g.Covariance, counted[0], std, battery.Input{Temperature: state.Clock.Temperature})
-		return e.resume(state, false, cmp.Or(err, e.filter.Single.SetState(counted, g.Covariance)))
+		return e.resume(state, new(core.Lived), false, cmp.Or(err, e.filter.Single.SetState(counted, g.Covariance)))
 	}
 }

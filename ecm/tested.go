@@ -52,11 +52,19 @@ func impliedTemperatures(resistance Table) (low, high float64) {
 	if len(knots) == 0 {
 		knots = []float64{intake.DefaultTemperature}
 	}
-	return max(180, knots[0]-statedWarmth), min(700, knots[len(knots)-1]+statedWarmth)
+	return aboutStated(knots[0], knots[len(knots)-1])
+}
+
+// aboutStated widens a range of temperatures at which figures were stated to that in which they are taken to hold.
+func aboutStated(low, high float64) (float64, float64) {
+	return max(180, low-statedWarmth), min(700, high+statedWarmth)
 }
 
 // statedWarmth is how far to either side of a stated temperature a figure is taken to hold, in K.
 const statedWarmth = 5
+
+// measured reports whether the cell was made from measurements, by [Fit] or [FromDataSheet], which alone give a range of SOC.
+func (t *Tested) measured() bool { return t.MaxSOC != 0 }
 
 // opened returns t with an endless range in place of each that sets no limit.
 func (t Tested) opened() Tested {
@@ -105,7 +113,7 @@ func (m *Model) temperatureBeyond(temperature float64) (distance, following floa
 	}
 	temperature = orRoom(temperature)
 	distance = max(0, t.MinTemperature-temperature, heatShare*(temperature-t.MaxTemperature)) * m.cell.distancePerKelvin()
-	if m.layout.Offset < 0 || m.cell.p.Tested.MaxSOC == 0 {
+	if m.layout.Offset < 0 || !m.cell.p.Tested.measured() {
 		return distance, 1
 	}
 	return distance, square(distance) / (1 + square(distance))
@@ -128,17 +136,30 @@ func (m *Model) beyond(x []float64) beyond {
 	if !m.cell.hasTested {
 		return beyond{}
 	}
-	t, factor := &m.cell.tested, optional(x, m.layout.Resistance, 1)
-	outside := func(current, low, high float64) float64 {
-		return max(0, low-current, current-high) / (math.Abs(current) + slightRate*m.cell.p.Capacity)
-	}
-	b := beyond{temperature: m.distance, peak: outside(m.input.Current, t.MinCurrent, t.MaxCurrent), soc: max(0, t.MinSOC-x[0], x[0]-t.MaxSOC)}
-	if m.guessesTemperature() { // the resistance tells how cold it is
-		b.temperature = max(b.temperature, coldPerFactor*(factor-1)/math.Sqrt(max(1, factor)))
-	}
+	t, b := &m.cell.tested, m.peakBeyond(x)
+	b.soc = max(0, t.MinSOC-x[0], x[0]-t.MaxSOC)
 	if j := m.cell.slowest; j >= 0 { // its voltage tells the lasting current
-		lasting := relax.Drive(x[1+j], m.cell.bends[j]) / (m.pairFactor(factor)*m.values[1+2*j] + leastResistance)
-		b.lasting = outside(lasting, t.MinLasting, t.MaxLasting)
+		lasting := relax.Drive(x[1+j], m.cell.bends[j]) / (m.pairFactor(optional(x, m.layout.Resistance, 1))*m.values[1+2*j] + leastResistance)
+		b.lasting = m.cell.untestedShare(lasting, t.MinLasting, t.MaxLasting)
 	}
 	return b
+}
+
+// peakBeyond is the part of beyond that the fast error needs: the temperature and the peak.
+func (m *Model) peakBeyond(x []float64) beyond {
+	t := &m.cell.tested
+	b := beyond{temperature: m.distance, peak: m.cell.untestedShare(m.input.Current, t.MinCurrent, t.MaxCurrent)}
+	if m.guessesTemperature() { // the resistance tells how cold it is
+		factor := optional(x, m.layout.Resistance, 1)
+		b.temperature = max(b.temperature, coldPerFactor*(factor-1)/math.Sqrt(max(1, factor)))
+	}
+	return b
+}
+
+// untestedShare returns the share of a current that lies outside a range.
+func (c *Cell) untestedShare(current, low, high float64) float64 {
+	if current >= low && current <= high {
+		return 0
+	}
+	return max(low-current, current-high) / (math.Abs(current) + slightRate*c.p.Capacity)
 }

@@ -17,6 +17,12 @@ const (
 	slopeReach, slopeSteps = 0.045, 256
 	// exactLoadNoise is a ModelError.LoadNoise that only a simulated cell is under. Fitted ones have 0.05 or more.
 	exactLoadNoise = 0.005
+	// countDeviations is how far the filter's capacity may lie from a sure one of the life's, and twice that from any.
+	countDeviations = 1.5
+	// seasonedFlow is the charge after which the life's findings are taken up, in capacities: two cycles.
+	seasonedFlow = 4
+	// shapeDoubt is the share of that one's deviation which is owed to the OCV's shape. Scoreboard.
+	shapeDoubt = 0.5
 	// noiseMemory is the time over which the residuals' size is averaged, in s. Scoreboard.
 	noiseMemory = 60
 )

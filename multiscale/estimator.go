@@ -14,7 +14,8 @@ import (
 
 // Estimator tracks the SOC, capacity and resistance of one cell from its
 // ordinary use. It also estimates an offset of the OCV and the current sensor's
-// bias, so that neither is mistaken for capacity.
+// bias, so that neither is mistaken for capacity. Its OCV ages as that of an
+// [ecm.Estimator] does. Choose it over that one to compare nested, dual and joint filters.
 //
 // At the start, after a gap and when the voltage contradicts the SOC, a mixture
 // of joint filters weighs every SOC that the voltage allows. The chosen filter
@@ -37,6 +38,7 @@ func NewEstimator(cell *ecm.Cell, config EstimatorConfig) (*Estimator, error) {
 	if err != nil {
 		return nil, wrap(err)
 	}
+	told := config.Capacity != 0 || config.CapacityStd != 0
 	if err := config.complete(cell.Capacity()); err != nil {
 		return nil, err
 	}
@@ -53,6 +55,12 @@ func NewEstimator(cell *ecm.Cell, config EstimatorConfig) (*Estimator, error) {
 		m.setCapacity(g, config.Capacity, config.CapacityStd)
 		core.SetIndependent(g, m.layout.Resistance, config.Resistance, config.ResistanceStd*config.ResistanceStd)
 	})
+	if !m.exact { // a simulated circuit has no electrodes to age
+		e.core.Life = m.aged.NewLife(ageing{e})
+		if e.core.BeginLife(0); told {
+			e.core.TellCapacity(config.Capacity, config.CapacityStd)
+		}
+	}
 	if err = cmp.Or(err, e.core.Begin(config.SOC, config.SOCStd)); err != nil {
 		return nil, wrap(err)
 	}
@@ -69,6 +77,9 @@ func wrap(err error) error {
 // Update takes the next sample, as [battery.Estimator] describes. It does not allocate.
 func (e *Estimator) Update(s battery.Sample) (battery.Estimate, error) {
 	estimate, err := e.core.Update(s)
+	if l := e.core.Life; err == nil && l != nil && l.Elapsed == 0 { // it has just taken a reading
+		e.holdToCount()
+	}
 	return estimate, wrap(err)
 }
 
@@ -89,6 +100,14 @@ func (e *Estimator) SetCapacity(capacity, std float64) error {
 	if err := checkCapacity(capacity, std, e.model.nominal); err != nil {
 		return err
 	}
+	err := e.replaceCapacity(capacity, std)
+	if err == nil && e.core.Life != nil {
+		e.core.TellCapacity(capacity, std)
+	}
+	return err
+}
+
+func (e *Estimator) replaceCapacity(capacity, std float64) error {
 	ambiguous := e.filter.Ambiguous
 	err := e.filter.Edit(func(g *core.Gaussian) { e.model.setCapacity(g, capacity, std) })
 	if err == nil && ambiguous {
@@ -104,8 +123,18 @@ func (e *Estimator) SOC() (soc, std float64) { return e.core.SOC() }
 // Ah, and its deviation. A load that stops at a cut-off voltage gets less.
 //
 // The deviation includes the errors that repeat in every cycle: the current
-// sensor's gain, and where the two ends of the OCV curve lie.
+// sensor's gain, where the two ends of the OCV curve lie, and how its shape has changed.
 func (e *Estimator) Capacity() (capacity, std float64) {
+	capacity, std = e.ownCapacity()
+	if l := e.core.Life; l != nil {
+		_, shaped := e.core.LearntCapacity(&l.Age, &l.Learnt)
+		std = max(std, min(shaped, math.Hypot(std, math.Abs(capacity-l.Capacity)+shapeDoubt*shaped)))
+	}
+	return capacity, std
+}
+
+// ownCapacity is the filter's, which takes the shape of the OCV for known.
+func (e *Estimator) ownCapacity() (capacity, std float64) {
 	m := e.model
 	inverse, inverseStd := e.parameter(m.layout.Capacity)
 	capacity = m.nominal / inverse

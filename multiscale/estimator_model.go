@@ -10,6 +10,7 @@ import (
 	"github.com/battery/battery/internal/core"
 	"github.com/battery/battery/internal/jacobian"
 	"github.com/battery/battery/internal/kernel"
+	"github.com/battery/battery/internal/life"
 	"github.com/battery/battery/kalman"
 )
 
@@ -23,7 +24,8 @@ import (
 // not pass for a second, independent look at the same voltage.
 type cellModel struct {
 	circuit      *ecm.Model
-	cell         *ecm.Cell
+	aged         core.Circuit // the same
+	shape        life.Shape   // of its OCV, for which the slopes were smoothed
 	layout       ecm.Layout
 	states       int
 	nominal      float64 // Ah
@@ -56,7 +58,7 @@ func newCellModel(cell *ecm.Cell, override ecm.ModelError) (*cellModel, error) {
 	p := cell.Parameters()
 	n, _ := circuit.Dims()
 	m := &cellModel{
-		circuit: circuit, cell: cell, layout: circuit.Layout(), states: n,
+		circuit: circuit, aged: core.CircuitOf(circuit), layout: circuit.Layout(), states: n,
 		nominal: p.Capacity, noiseScale: 1, sampling: 1,
 		counting: cmp.Or(override.Counting, p.ModelError.Counting), noiseTime: cmp.Or(override.NoiseTime, p.ModelError.NoiseTime),
 		exact: cmp.Or(override.LoadNoise, p.ModelError.LoadNoise) < exactLoadNoise,
@@ -66,12 +68,18 @@ func newCellModel(cell *ecm.Cell, override ecm.ModelError) (*cellModel, error) {
 	m.lower, m.upper = jacobian.Bounds[battery.Input](m)
 	m.description = core.Cell{
 		Capacity: p.Capacity, FullVoltage: p.MaxVoltage, Resistance: cell.Circuit(0.5, battery.Input{}).Resistance,
-		LowSOC: m.lower[0], HighSOC: m.upper[0], OCV: core.Curve(cell.OCV),
+		LowSOC: m.lower[0], HighSOC: m.upper[0], OCV: core.Curve(m.aged.OCV),
 		Noise: cmp.Or(override.Noise, p.ModelError.Noise), Offset: cmp.Or(override.Offset, p.ModelError.Offset),
 		LoadError: cmp.Or(override.Polarization, p.ModelError.Polarization), SOCError: cmp.Or(override.SOC, p.ModelError.SOC),
 		TestedCharge: core.TestedCharge(p.Tested.MinLasting, p.Capacity, p.Tested.MaxSOC != 0),
 	}
+	m.smoothSlopes()
+	return m, nil
+}
+
+func (m *cellModel) smoothSlopes() {
 	for i := range m.slopes {
+		m.slopes[i] = 0
 		soc := m.lower[0] + (m.upper[0]-m.lower[0])*float64(i)/slopeSteps
 		for _, reach := range [...]float64{slopeReach / 3, 2 * slopeReach / 3, slopeReach} {
 			above, _ := m.ocv(soc + reach)
@@ -79,7 +87,6 @@ func newCellModel(cell *ecm.Cell, override ecm.ModelError) (*cellModel, error) {
 			m.slopes[i] += (above - below) / (2 * reach) / 3
 		}
 	}
-	return m, nil
 }
 
 func (m *cellModel) hasPlateau() bool {
@@ -168,7 +175,7 @@ func (m *cellModel) surface(x []float64) float64 {
 func (m *cellModel) ocv(soc float64) (voltage, slope float64) {
 	if soc != m.last.soc {
 		m.last.soc = soc
-		m.last.voltage, m.last.slope = m.cell.OCV(soc, 0)
+		m.last.voltage, m.last.slope = m.aged.OCV(soc, 0)
 	}
 	return m.last.voltage, m.last.slope
 }

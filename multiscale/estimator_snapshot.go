@@ -16,7 +16,8 @@ type savedEstimator struct {
 	state                       core.State
 	moved, settling, noiseScale float64
 	ambiguous                   bool
-	filter                      []byte         // the search's if ambiguous, or else the chosen filter's
+	filter                      []byte // the search's if ambiguous, or else the chosen filter's
+	lived                       core.Lived
 	counted                     *core.Gaussian // in place of that, from version 1
 }
 
@@ -39,6 +40,10 @@ func (e *Estimator) MarshalBinary() ([]byte, error) {
 	}
 	inner, err := active.MarshalBinary()
 	w.Bytes(inner)
+	l := e.core.Life
+	if w.Bool(l != nil); l != nil {
+		(&core.Lived{Tally: l.Tally, Learnt: l.Learnt}).Save(w)
+	}
 	return w.Finish(), wrap(err)
 }
 
@@ -63,7 +68,10 @@ func (e *Estimator) UnmarshalBinary(data []byte) error {
 	} else {
 		nominal = e.core.Cell.CheckType(r)
 		r.Shape("method", int(e.method))
-		s = savedEstimator{core.LoadState(r), r.Float(), r.Float(), r.Float(), r.Bool(), r.Bytes(), nil}
+		s = savedEstimator{state: core.LoadState(r), moved: r.Float(), settling: r.Float(), noiseScale: r.Float(), ambiguous: r.Bool(), filter: r.Bytes()}
+		if r.Bool() {
+			s.lived = core.LoadLived(r)
+		}
 	}
 	if min(s.moved, s.settling, s.noiseScale) < 0 || max(s.moved, s.settling, s.noiseScale) > 1e100 {
 		r.Fail("a running sum is negative or enormous")
@@ -82,6 +90,10 @@ func (e *Estimator) UnmarshalBinary(data []byte) error {
 		return err
 	}
 	e.core.State, f.moved, f.settling, e.model.noiseScale, f.Ambiguous = s.state, s.moved, s.settling, s.noiseScale, s.ambiguous
+	if e.core.Life != nil {
+		e.core.Capacity = s.lived.Told
+		e.core.ResumeLife(&s.lived.Tally, &s.lived.Learnt)
+	}
 	if f.Refresh(); nominal == e.model.nominal {
 		return nil
 	}

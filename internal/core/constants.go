@@ -40,8 +40,8 @@ const (
 	// UsualMemory is the weight of the newest step in the usual one, which follows
 	// a tenfold change of rate in about six samples.
 	UsualMemory = 0.125
-	// heldShare is how far a cycler's constant current or power strays from row to row.
-	heldShare = 0.05
+	// HeldShare is how far a cycler's constant current or power strays from row to row.
+	HeldShare = 0.05
 	// heldVoltage is how far its constant voltage does.
 	heldVoltage = 0.001
 	// leastTaper is the least share of its current that a voltage hold keeps from row to row.
@@ -167,8 +167,20 @@ const (
 	fullChance, fullStd = 0.15, 0.002
 )
 
+// The life.
+const (
+	// startingStd is the deviation of SOC from which a gauge can start on a sloping OCV, even among hypotheses.
+	startingStd = 0.06
+	// overrule is the distance between the gauge's SOC and the filter's, in deviations, at which the gauge prevails.
+	overrule = 2.0
+	// suspectShare of that distance is in doubt of the count, after the SOC may have changed unseen.
+	suspectShare = 1.5
+)
+
 // Snapshots.
 const (
+	// sureCapacity is the deviation of a learnt capacity, as a share of it, under which it outlasts a refit.
+	sureCapacity = 0.03
 	// A refit keeps the capacity within a factor of refitCapacity, more than a cell's
 	// life takes, and the OCV within refitVoltage. LFP and the layered oxides are 10 % apart.
 	refitCapacity, refitVoltage = 1.5, 0.04

@@ -130,6 +130,7 @@ func (c *Core) Begin(soc, std float64) error {
 // Update is that of a [battery.Estimator].
 func (c *Core) Update(s battery.Sample) (battery.Estimate, error) {
 	before := c.State
+	soc, _ := c.Filter.SOC()
 	step, flags, err := c.admit(s)
 	if err != nil {
 		c.State = before
@@ -143,7 +144,7 @@ func (c *Core) Update(s battery.Sample) (battery.Estimate, error) {
 	}
 	estimate := battery.Estimate{Time: s.Time, Voltage: outcome.Predicted, Flags: flags | outcome.Flags}
 	if c.Life != nil {
-		c.follow(&step, estimate.Flags, &before.Routine)
+		c.follow(&step, estimate.Flags, &before.Routine, soc)
 	}
 	if !math.IsNaN(s.Voltage) {
 		estimate.Residual = s.Voltage - outcome.Predicted
@@ -216,6 +217,14 @@ func (c *Core) Variance() float64 {
 
 // Known reports whether any SOC is likelier than another.
 func (c *Core) Known() bool { return c.Doubt != Doubt{1, anywhere} }
+
+// CheckKnown is the error of a forecast from a SOC that is not [Core.Known].
+func (c *Core) CheckKnown() error {
+	if c.Known() {
+		return nil
+	}
+	return fmt.Errorf("%w: nothing is known of the SOC yet; give a guess, or a sample with a voltage", battery.ErrData)
+}
 
 func (c *Core) capacity() float64 {
 	if c.Life != nil {

@@ -16,6 +16,8 @@
 //     starts the filter from the [Prior] that they make.
 //   - watch.go holds back voltages that no error of the model explains, and
 //     starts the search again if they persist.
+//   - life.go counts the charge, and now and then gives a voltage to the gauge
+//     of package life, which learns the capacity and the shape of the OCV.
 //
-// All that the core remembers is a [State], and its thresholds are in constants.go.
+// All that the core remembers is a [State] and a [Lived], and its thresholds are in constants.go.
 package core

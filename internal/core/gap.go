@@ -79,17 +79,17 @@ func (c *Core) crossGap(step Step, last *Routine) (outcome Outcome, err error) {
 	if _, err = c.Filter.Step(rest); err != nil {
 		return outcome, err
 	}
-	if c.sleep(rest.Dt, last); c.Life != nil {
-		if c.Life.count(in.Current, step.Dt); !asleep { // the charge that it expects of a dropout
-			c.Life.Drawn += gap.Chance * (in.Current + last.Current) / 2 * rest.Dt / 3600
-		}
+	if c.Life.sleep(rest.Dt, last); asleep {
+		c.Life.wake(&step, 0)
+	} else {
+		c.Life.wake(&step, gap.Chance*(in.Current+last.Current)/2*rest.Dt)
 	}
 	switch {
 	case math.IsNaN(step.Voltage):
-		c.miscount(gap)
+		c.Life.miscount(gap, asleep)
 		c.Searching, c.Doubt = true, c.withGap(gap)
 	case c.Searching:
-		c.miscount(gap)
+		c.Life.miscount(gap, asleep)
 		c.Doubt = c.withGap(gap)
 		outcome = c.restart(c.prior(), step)
 	default:
@@ -135,11 +135,7 @@ func (c *Core) wake(step Step, expected float64, gap Doubt, asleep bool) Outcome
 			return outcome
 		}
 	}
-	if asleep {
-		c.suspect()
-	} else {
-		c.miscount(Doubt{max(chance, leastChance), gap.Spread})
-	}
+	c.Life.miscount(Doubt{max(chance, leastChance), gap.Spread}, asleep)
 	if c.Doubt.Chance < 1 {
 		chance = 1 - (1-chance)*(1-c.Doubt.Chance)
 	}

@@ -38,8 +38,8 @@ func (c *Core) start(prior Prior, step Step) (Outcome, error) {
 	if err != nil {
 		return outcome, err
 	}
-	if c.Fallback.Left > 0 {
-		c.loseCount()
+	if c.Fallback.Left > 0 && c.Life != nil { // the gauge may have begun from the search that this replaces
+		c.Life.Gauge.Lost = true
 	}
 	c.Searching, c.Doubt, c.Fallback, c.Contradicted = false, Doubt{}, Fallback{}, 0
 	if outcome.Spread > SettledStd {
@@ -77,7 +77,7 @@ func (c *Core) place(soc, std float64) error {
 	if _, err := c.start(Prior{SOC: soc, Std: max(1e-9, min(std, SettledStd))}, step); err != nil {
 		return err
 	}
-	c.loseCount()
+	c.Life.place(soc, std)
 	if c.Searching = true; std > SettledStd {
 		c.Doubt = Doubt{1, std}
 	}

@@ -17,7 +17,7 @@ func (r *Routine) learnUsual(dt float64) {
 
 // holds reports whether a sample carries on the last one's current, or its voltage hold.
 func (r *Routine) holds(current, voltage, capacity, fullVoltage float64) (held, tapering bool) {
-	held = math.Abs(current-r.Current) <= heldShare*math.Abs(current)+DeadBand*capacity
+	held = math.Abs(current-r.Current) <= HeldShare*math.Abs(current)+DeadBand*capacity
 	tapering = math.Abs(voltage-r.Voltage) <= heldVoltage*fullVoltage && current/r.Current > leastTaper && current/r.Current < 1
 	return held, tapering
 }

@@ -16,7 +16,7 @@ func (c *Core) Rest(until float64) error {
 	if _, err := c.Filter.Step(Step{Input: taken.Input, Dt: taken.Dt, Interval: taken.Dt, Voltage: math.NaN(), Asleep: true}); err != nil {
 		return fmt.Errorf("at %.16g s: %w", until, err)
 	}
-	c.sleep(taken.Dt, &c.Routine)
+	c.Life.sleep(taken.Dt, &c.Routine)
 	c.Clock, c.Rested, c.Fallback = taken.Next, c.Rested+taken.Dt, Fallback{}
 	c.Current, c.Voltage, c.Unsteady, c.Idle, c.JumpFrom, c.Jump = 0, 0, 0, 0, 0, 0
 	return nil

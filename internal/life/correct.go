@@ -1,10 +1,6 @@
 package life
 
-import (
-	"math"
-
-	"github.com/battery/battery/internal/numeric"
-)
+import "math"
 
 // Reading is a measured voltage with the circuit's drop put back. Its errors are deviations.
 type Reading struct {
@@ -18,6 +14,7 @@ type Reading struct {
 	Load  float64 // V, that of the drop, with its sign
 	Side  float64 // SOC, by which the OCV may lie to one side
 
+	Charging bool
 	// Plain is the same with the drop that the cell has at half charge, which cannot have been fitted to a knee.
 	Plain Plain
 }
@@ -25,84 +22,25 @@ type Reading struct {
 // Plain is a reading that owes little to a filter. Its drop is a magnitude.
 type Plain struct{ EMF, Drop, Lag, Side float64 }
 
-// End is where a voltage alone shows a cell to be.
-type End int
-
-// The ends.
-const (
-	Neither End = iota
-	Empty
-	Full
-)
-
-// Recognise returns the end that a reading shows, even if its drop is far from right. A current
-// peak or the cold may take a cell to its cut-off, but by a drop that explains it.
-func (e *Electrodes) Recognise(r *Reading) End {
-	at := e.Negative.Y.Locate(r.Temperature)
-	low, _ := e.OCV(&Shape{}, endLow, &at)
-	emf, margin := r.EMF, 2*math.Sqrt(square(r.Noise)+square(r.Rest)+square(r.Load))
-	if e.Plateau {
-		emf, margin = r.Plain.EMF, endDrops*r.Plain.Drop
-	}
-	if margin += endMargin * e.full; emf+margin < low {
-		return Empty
-	}
-	if high, _ := e.OCV(&Shape{}, endHigh, &at); e.Plateau && emf-margin > high {
-		return Full
-	}
-	return Neither
-}
-
 // Correct takes a reading at neither end. One that is far from the expected is taken to have a
 // larger error than it claims. If no error explains it, the charge is lost.
 func (g *Gauge) Correct(e *Electrodes, r *Reading) {
-	for _, extra := range [...]float64{0, 0.003, 0.01} {
+	most := mostInferred
+	if e.Plateau {
+		most = mostOnPlateau
+	}
+	for _, extra := range extraErrors {
 		q, with := g.project(e, r, Neither, extra*e.full)
 		if q.integrate(); extra == 0 {
-			g.Scale += scaleMemory * (max(1, g.Scale)*scaleGain*min(q.nearest, square(surprise)) - g.Scale)
+			g.misfit += misfitMemory * (max(1, g.misfit)*min(q.nearest, square(surprise)) - g.misfit)
 		}
 		if q.nearest < square(surprise) {
-			g.condition(&q.moments, &with, max(g.Mean[lithium], mostInferred))
-			g.Lost = max(math.Abs(g.Mean[rest]), math.Abs(g.Mean[side])) > surprise+1
+			g.condition(&q.moments, &with, max(g.mean[lithium], most))
+			g.Lost = max(math.Abs(g.mean[rest]), math.Abs(g.mean[side])) > surprise+1
 			return
 		}
 	}
 	g.Lost = true
-}
-
-// Reach takes a reading at an end, wherever the gauge expected the cell. If the count began at
-// the other end it is the capacity that gives way, and otherwise the count.
-func (g *Gauge) Reach(e *Electrodes, end End, r *Reading) {
-	if p := &r.Plain; e.Plateau {
-		r = &Reading{EMF: p.EMF, Lag: p.Lag, Temperature: r.Temperature, Noise: math.Hypot(p.Drop/2, endNoise*e.full), Side: math.Hypot(p.Side, sidePerDrop*p.Drop/e.full)}
-	}
-	// try takes the reading after a further doubt along a direction, unless it is still too far or leaves an impossible cell.
-	try := func(by vector, std, farthest float64) bool {
-		tried := *g
-		tried.spread(&by, square(std))
-		q, with := tried.project(e, r, end, 0)
-		if q.meet(end); !(q.nearest < square(farthest)) {
-			return false
-		}
-		if tried.condition(&q.moments, &with, mostAmount); std > 0 && tried.Mean[lithium] <= smallestCell*g.Mean[lithium] {
-			return false
-		}
-		*g = tried
-		return true
-	}
-	by := g.Covariance[lithium]
-	for i := range by {
-		by[i] /= g.Covariance[lithium][lithium]
-	}
-	acrossCell := !g.Lost && (end == Empty && by[charge] > anchored || end == Full && by[charge] < 1-anchored)
-	switch {
-	case !g.Lost && try(vector{}, 0, endSurprise):
-	case acrossCell && try(by, surpriseStd, endSurprise):
-		g.NewOdds = 0
-	default:
-		try(vector{charge: 1}, 1, surprise)
-	}
-	g.Lost = false
 }
 
 // A reading depends on the states through three sums of them: the place on the negative, that on the
@@ -111,7 +49,7 @@ const sums = 3
 
 // project returns those sums for a reading with an extra noise in V, and the covariance of the states with each normal.
 func (g *Gauge) project(e *Electrodes, r *Reading, end End, extra float64) (q quadrature, with [sums]vector) {
-	m, wider := &g.Mean, max(1, g.Scale)
+	m, wider := &g.mean, max(1, g.misfit)
 	n, p, span := m[negative], m[positive], m[lithium]
 	surface := m[charge] - span*(r.Lag+r.Side*m[side])
 	q = quadrature{electrodes: e, temperature: e.Negative.Y.Locate(r.Temperature), nearest: math.Inf(1), emf: r.EMF, sideways: square(kneeNoise) + square(sideNoise*r.Side), noise: wider*square(r.Noise) + square(extra)}
@@ -167,38 +105,16 @@ func (g *Gauge) condition(q *moments, with *[sums]vector, most float64) {
 			}
 		}
 		for a := range states {
-			g.Mean[a] += with[i][a] * q.first[i]
+			g.mean[a] += with[i][a] * q.first[i]
 			for b := range a + 1 {
-				g.Covariance[a][b] += with[i][a] * change[b]
+				g.covariance[a][b] += with[i][a] * change[b]
 			}
 		}
 	}
 	for a := range states {
 		for b := range a {
-			g.Covariance[b][a] = g.Covariance[a][b]
+			g.covariance[b][a] = g.covariance[a][b]
 		}
 	}
 	g.bound(most)
-}
-
-// meet takes an EMF on a knee as a measurement of the place on that electrode.
-func (q *quadrature) meet(end End) {
-	e, sum, other := q.electrodes, 0, q.mean[1]-q.mean[0]
-	ocv := func(negative, positive float64) float64 {
-		p, _ := e.Positive.At(positive, &q.temperature)
-		n, _ := e.Negative.At(negative, &q.temperature)
-		return p - n + q.mean[2]
-	}
-	place := func(emf float64) float64 {
-		if end == Full {
-			return numeric.Root(func(x float64) float64 { return ocv(1-other, x) - emf }, endHigh, 1, 1e-4)
-		}
-		return numeric.Root(func(x float64) float64 { return ocv(x, x+other) - emf }, lowestPlace, 2*endLow, 1e-4)
-	}
-	if end == Full {
-		sum = 1
-	}
-	std := math.Sqrt(q.noise + inner(q.root[2], q.root[2]))
-	low, high := place(q.emf-std), place(q.emf+std)
-	q.take(piece{variance: triple{1, 1, 1}, share: 1}, q.root[sum], (low+high)/2-q.mean[sum], square((high-low)/2)+q.sideways)
 }

@@ -7,6 +7,7 @@
 //
 //   - electrodes.go splits an OCV in two, and slides and shrinks the halves.
 //   - gauge.go has the gauge's states, and how they move between readings.
-//   - correct.go takes a reading, by quadrature, as the OCV is far from straight.
+//   - correct.go takes a reading, by the sums of quadrature.go, as the OCV is far from straight.
+//   - ends.go recognises a full or an empty cell, and lets the count between them prevail.
 //   - age.go turns the states into a capacity and a shape, with their doubts.
 package life

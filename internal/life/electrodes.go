@@ -1,6 +1,7 @@
 package life
 
 import (
+	"math"
 	"slices"
 
 	"github.com/battery/battery/internal/intake"
@@ -14,7 +15,9 @@ type Electrodes struct {
 	// Doubt is the deviation of what the split predicts, in V, for each unit of SOC that the halves slide.
 	Doubt float64
 
-	Plateau bool
+	KneeVoltage float64 // V, under which a cell may be about to reach its cut-off
+	Plateau     bool    // the OCV has one, as that of an LFP cell
+
 	room        lookup.Position // 25 °C
 	empty, full float64         // V, the OCV there at SOC 0 and 1
 }
@@ -41,7 +44,7 @@ func Split(ocv *lookup.Curves, plateau bool, negative func(soc float64) float64,
 		voltage, _ := ocv.At(soc, &e.room)
 		return voltage
 	}
-	e.empty, e.full = at(0), at(1)
+	e.empty, e.full, e.KneeVoltage = at(0), at(1), at(kneeFoot)
 	from, to, ordinary := float64(plateauFrom), float64(plateauTo), 0.0
 	if !plateau {
 		from, to, ordinary = slopingFrom, slopingTo, (at(slopingTo+0.1)-at(slopingTo-0.1))/0.2
@@ -72,13 +75,57 @@ func Split(ocv *lookup.Curves, plateau bool, negative func(soc float64) float64,
 	return e
 }
 
+// places returns where on each electrode a SOC is.
+func (s *Shape) places(soc float64) (negative, positive float64) {
+	return soc + s.NegativeShift + s.NegativeStretch*soc, soc + s.PositiveShift + s.PositiveStretch*soc
+}
+
 // OCV returns that of an aged cell in V, and its slope, for a position on the temperature's axis.
 func (e *Electrodes) OCV(s *Shape, soc float64, temperature *lookup.Position) (voltage, slope float64) {
-	positive, positiveSlope := e.Positive.At(soc+s.PositiveShift+s.PositiveStretch*soc, temperature)
-	negative, negativeSlope := e.Negative.At(soc+s.NegativeShift+s.NegativeStretch*soc, temperature)
+	onNegative, onPositive := s.places(soc)
+	positive, positiveSlope := e.Positive.At(onPositive, temperature)
+	negative, negativeSlope := e.Negative.At(onNegative, temperature)
 	return positive - negative, positiveSlope*(1+s.PositiveStretch) - negativeSlope*(1+s.NegativeStretch)
 }
 
-func clamp(x, low, high float64) float64 { return max(low, min(high, x)) }
+// between returns the OCV with each electrode at a place.
+func (e *Electrodes) between(onNegative, onPositive float64, temperature *lookup.Position) float64 {
+	positive, _ := e.Positive.At(onPositive, temperature)
+	negative, _ := e.Negative.At(onNegative, temperature)
+	return positive - negative
+}
 
-func square(x float64) float64 { return x * x }
+// negativeShare returns the part of the OCV's slope about two places that is the negative's.
+func (e *Electrodes) negativeShare(onNegative, onPositive float64) float64 {
+	const reach = 0.1
+	low := e.between(onNegative-reach, onPositive-reach, &e.room)
+	own, both := e.between(onNegative+reach, onPositive-reach, &e.room), e.between(onNegative+reach, onPositive+reach, &e.room)
+	return clamp((own-low)/max(ridge, both-low), 0, 1)
+}
+
+// window finds the charges at SOC 0 and 1 for some amounts, and their slopes in those. Newton's
+// method starts from the negative's end and from the positive's, which are nearly always close.
+func (e *Electrodes) window(a triple) (empty, full float64, emptyBy, fullBy triple) {
+	end := func(charge, voltage float64) (_ float64, by triple) {
+		for range mostTries {
+			onNegative, depth := charge/a[2], (a[0]-charge)/a[1]
+			negative, n := e.Negative.At(onNegative, &e.room)
+			positive, p := e.Positive.At(1-depth, &e.room)
+			n, p = -n/a[2], p/a[1]
+			// An end on a plateau has no voltage of its own, and stays with its electrode.
+			if flat := max(0, leastEndSlope*e.full-n-p); voltage == e.full {
+				p += flat
+			} else {
+				n += flat
+			}
+			move := (voltage - positive + negative) / (n + p)
+			if charge, by = charge+move, (triple{p / (n + p), -p * depth / (n + p), n * onNegative / (n + p)}); math.Abs(move) < 1e-3 {
+				break
+			}
+		}
+		return charge, by
+	}
+	empty, emptyBy = end(0, e.empty)
+	full, fullBy = end(a[0], e.full)
+	return clamp(empty, -farthestEnd*a[0], farthestEnd*a[0]), clamp(full, (1-farthestEnd)*a[0], (1+farthestEnd)*a[0]), emptyBy, fullBy
+}

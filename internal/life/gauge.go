@@ -2,14 +2,14 @@ package life
 
 import "math"
 
-// The states of a [Gauge]. Amounts are in units of its Unit.
+// The states of a [Gauge]. Amounts of charge are in its Unit.
 const (
 	charge   = iota // in the negative electrode, above that of the new cell at SOC 0
 	bias            // C, of the current sensor
 	rest            // the lasting error of the OCV, in its deviations
-	load            // likewise that of the overpotential
+	load            // likewise that of the drop
 	side            // and that of the OCV's place along the SOC
-	drop            // the share by which the circuit's slow drop is too small, for good
+	drop            // the share by which the slow part of the drop exceeds the type's
 	lithium         // the charge at which the positive is as in the new cell at SOC 1
 	positive        // the size of that electrode
 	negative        // and of that
@@ -20,73 +20,83 @@ const (
 
 type vector = [states]float64
 
-// Gauge is a Kalman filter for what a cell has lost. It is a plain value.
+// Gauge is a Kalman filter for what a cell has lost. With u the charge, L the lithium, and p and n
+// the sizes of the electrodes, the OCV is Positive(1 - (L - u)/p) - Negative(u/n).
 type Gauge struct {
-	Mean       vector
-	Covariance [states]vector
-	Unit       float64 // Ah, the capacity that the cell was first taken to have
-	// NewOdds are those of a cell that still has that capacity and its type's shape, over the density that the prior gave to those.
-	NewOdds float64
-	Scale float64
+	mean       vector
+	covariance [states]vector
+	Outline
+}
+
+// Outline is all of a [Gauge] but its states.
+type Outline struct {
+	unit float64 // Ah, the capacity of the cell when new
+	// newOdds are those of a cell that is still as its type, over the density that the prior gave to that.
+	newOdds float64
+	// misfit is the running mean of the readings' squared distances. Above 1 it is a factor on their variances.
+	misfit float64
+	Flowed float64 // the charge that it has counted, in either direction, in capacities
+	// Idle is how long no charge has been counted, in s.
+	Idle float64
 	// Lost says that the charge is not known, and must be placed before the next reading.
 	Lost bool
 }
 
 // NewGauge returns the gauge of a cell of unknown age, given its type's capacity in Ah and the deviation of the sensor's bias in C.
-func NewGauge(capacity, sensorBias float64) Gauge {
-	g := Gauge{Unit: capacity, Lost: true, Scale: 1}
-	g.Mean[lithium], g.Mean[positive], g.Mean[negative] = 1, 1, 1
-	g.Covariance[bias][bias] = square(max(biasStd, sensorBias))
-	g.Covariance[rest][rest], g.Covariance[load][load], g.Covariance[side][side] = 1, 1, 1
-	g.Covariance[drop][drop] = square(dropStd)
-	g.wander(square(sizeStd), square(lithiumStd), square(materialStd))
-	g.NewOdds = newChance / (1 - newChance) / g.atNew()
+func NewGauge(e *Electrodes, capacity, sensorBias float64) Gauge {
+	g := Gauge{Outline: Outline{unit: capacity, misfit: 1, Lost: true}}
+	g.mean[lithium], g.mean[positive], g.mean[negative] = 1, 1, 1
+	g.covariance[bias][bias], g.covariance[drop][drop] = square(max(biasStd, sensorBias)), square(dropStd)
+	g.forgetErrors()
+	lost := lithiumStd
+	if e.Plateau { // nothing shows lost lithium there until the cell is full, which may take months
+		lost = hiddenStd
+	}
+	g.wander(square(sizeStd), square(lost), square(materialStd))
+	g.allowNew()
 	return g
 }
 
+func (g *Gauge) allowNew() { g.newOdds = newChance / (1 - newChance) / g.atNew() }
+
+func (g *Gauge) forgetErrors() {
+	for i := rest; i <= side; i++ {
+		g.scale(i, 0)
+		g.covariance[i][i] = 1
+	}
+}
+
 // Tell replaces the capacity that an age has by another, with a deviation, all in Ah. The OCV keeps its
-// shape, in which the gauge is the less sure the more the capacity changes.
+// shape, of which the gauge is the less sure the more the capacity has surely changed. The charge must then be placed.
 func (g *Gauge) Tell(age *Age, capacity, std float64) {
-	ratio, a := capacity/age.Capacity, age.amounts(g.Unit)
-	change := min(math.Abs(ratio-1), 0.25)
-	if a[0]*ratio < 2*leastAmount || a[0]*ratio > 1 { // it is of another size
-		g.Unit, ratio = g.Unit*a[0]*ratio, 1/a[0]
+	ratio, a := capacity/age.Capacity, age.amounts(g.unit)
+	change := clamp(math.Abs(ratio-1)-std/age.Capacity, 0, surpriseStd)
+	if told := a[0] * ratio; told < 2*leastAmount || told > 1 { // it is of another size
+		g.unit, ratio = g.unit*told, 1/a[0]
 	}
 	for i := range amounts {
 		g.scale(lithium+i, 0)
-		g.Mean[lithium+i] = a[i] * ratio
+		g.mean[lithium+i] = a[i] * ratio
 	}
 	g.scale(charge, 0)
-	share := square(max(1e-6, std/g.Unit)) / (square(sizeStd) + square(lithiumStd))
-	g.wander(share*square(sizeStd), share*square(lithiumStd), min(1, share)*square(materialStd))
+	share := square(max(leastToldStd, min(std/g.unit, surpriseStd))) / (square(sizeStd) + square(lithiumStd))
+	g.wander(share*square(sizeStd)+max(0, share-1)*square(lithiumStd), min(1, share)*square(lithiumStd), min(1, share)*square(materialStd))
 	g.spread(&vector{positive: 1, negative: 1}, square(toldShape*change))
-	if g.NewOdds, g.Lost, age.Capacity = 0, true, capacity; change == 0 && age.Shape == (Shape{}) && g.Mean[lithium] == 1 {
-		g.NewOdds = newChance / (1 - newChance) / g.atNew()
+	if g.newOdds, age.Capacity = 0, capacity; triple(g.mean[lithium:]) == (triple{1, 1, 1}) && std < sizeStd*capacity {
+		g.allowNew()
 	}
 }
 
 // wander adds variances to all amounts together, to the lithium, and to each electrode.
 // Lithium is lost from the negative, and so takes its charge along.
 func (g *Gauge) wander(size, lost, material float64) {
-	g.spread(&vector{charge: g.Mean[charge] / g.Mean[lithium], lithium: 1, positive: 1, negative: 1}, size)
+	g.spread(&vector{charge: g.mean[charge] / g.mean[lithium], lithium: 1, positive: 1, negative: 1}, size)
 	g.spread(&vector{charge: 1, lithium: 1}, lost)
-	g.Covariance[positive][positive] += material
-	g.Covariance[negative][negative] += material
+	g.covariance[positive][positive] += material
+	g.covariance[negative][negative] += material
 }
 
-// spread adds a variance along a direction.
-func (g *Gauge) spread(v *vector, variance float64) {
-	for i, a := range v {
-		if a == 0 {
-			continue
-		}
-		for j, b := range v {
-			g.Covariance[i][j] += variance * (a * b)
-		}
-	}
-}
-
-// Stretch is what has passed since the last one.
+// Stretch is what has passed since the gauge last moved.
 type Stretch struct {
 	Drawn    float64 // Ah, as the sensor read it
 	Elapsed  float64 // s
@@ -96,134 +106,104 @@ type Stretch struct {
 
 // Advance counts a stretch.
 func (g *Gauge) Advance(s Stretch) {
-	p, hours, flowed, days := &g.Covariance, s.Sensed/3600, math.Abs(s.Drawn)/g.Unit, s.Elapsed/86400
-	g.Mean[charge] += hours*g.Mean[bias] - s.Drawn/g.Unit
+	p, hours, flowed, days := &g.covariance, s.Sensed/3600, math.Abs(s.Drawn)/g.unit, s.Elapsed/86400
+	g.mean[charge] += hours*g.mean[bias] - s.Drawn/g.unit
 	for j := range states {
 		p[charge][j] += hours * p[bias][j]
 	}
-	p[charge][charge] += hours*p[charge][bias] + s.Variance/square(g.Unit)
+	p[charge][charge] += hours*p[charge][bias] + min(1, s.Variance/square(g.unit))
 	for j := range states {
 		p[j][charge] = p[charge][j]
 	}
-	p[bias][bias] += square(biasStd) * s.Elapsed / biasTime
-	for i, span := range [...]float64{rest: restSpan, load: loadSpan, side: sideSpan} {
-		if span > 0 {
-			decay := span / (span + flowed)
-			g.scale(i, decay)
-			p[i][i] += 1 - square(decay)
-		}
+	p[bias][bias] += square(biasStd) * min(1, s.Elapsed/biasTime)
+	if g.Flowed, g.Idle = g.Flowed+flowed, g.Idle+s.Elapsed; flowed > leastFlow+biasStd*hours {
+		g.Idle = 0
 	}
-	kept := dropSpan / (dropSpan + flowed)
-	g.scale(drop, kept)
-	p[drop][drop] += square(dropStd) * (1 - square(kept))
-	size := square(sizeDrift)*flowed + square(sizeDailyDrift)*days
-	if p[lithium][lithium] < square(surpriseStd) {
-		g.wander(size, square(lithiumDrift)*flowed+square(lithiumDailyDrift)*days, square(materialShare)*size)
+	g.relax(rest, 1, flowed/restSpan)
+	g.relax(load, 1, flowed/loadSpan)
+	g.relax(side, 1, flowed/sideSpan)
+	g.relax(drop, dropStd, flowed/dropSpan)
+	size, lost := square(sizeDrift)*flowed+square(sizeDailyDrift)*days, square(lithiumDrift)*flowed+square(lithiumDailyDrift)*days
+	if room := square(surpriseStd) - p[lithium][lithium]; room > 0 && size > 0 {
+		share := min(1, room/(size+lost))
+		g.wander(share*size, share*lost, share*square(materialShare)*size)
 	}
-	if g.NewOdds *= newSpan / (newSpan + flowed + days); g.NewOdds < 1e-10 {
-		g.NewOdds = 0
+	if g.newOdds *= newSpan / (newSpan + flowed + days); g.newOdds < 1e-10 {
+		g.newOdds = 0
 	}
-	if s.Variance > square(lostStd*g.Unit/10) {
+	if s.Variance > square(lostStd*g.unit/10) {
 		_, variance := g.regress()
 		g.Lost = g.Lost || variance > square(lostStd)
 	}
 }
 
-func (g *Gauge) scale(i int, factor float64) {
-	g.Mean[i] *= factor
-	for j := range states {
-		g.Covariance[i][j] *= factor
-		g.Covariance[j][i] *= factor
-	}
+// relax moves state i so many spans towards a mean of 0 and a deviation.
+func (g *Gauge) relax(i int, std, spans float64) {
+	kept := 1 / (1 + spans)
+	g.scale(i, kept)
+	g.covariance[i][i] += square(std) * (1 - square(kept))
 }
 
-// Place forgets the charge, and takes it from a SOC that a filter has found with the gauge's last Age.
-// A voltage fixes the place on the electrode that slopes there, so that is held, whatever the amounts
-// turn out to be. A SOC that was told is held itself.
+// Place forgets the charge, and takes it from a SOC that a filter has found with an age. A voltage fixes
+// the place on the electrode that slopes there, so that place is held, whatever the amounts turn out to be.
+// A SOC that was told is held itself.
 func (g *Gauge) Place(e *Electrodes, age *Age, soc, variance float64, told bool) {
-	const span = 0.1
-	s, capacity := &age.Shape, age.Capacity/g.Unit
-	onNegative, onPositive := soc+s.NegativeShift+s.NegativeStretch*soc, soc+s.PositiveShift+s.PositiveStretch*soc
-	share := 1 - soc // of the negative
-	if !told {
-		below, _ := e.Negative.At(onNegative-span, &e.room)
-		above, _ := e.Negative.At(onNegative+span, &e.room)
-		lower, _ := e.Positive.At(onPositive-span, &e.room)
-		upper, _ := e.Positive.At(onPositive+span, &e.room)
-		share = clamp((below-above)/(below-above+upper-lower+1e-9), 0, 1)
+	onNegative, onPositive := age.places(soc)
+	by := vector{lithium: soc}
+	if g.forgetErrors(); !told {
+		share := e.negativeShare(onNegative, onPositive)
+		by = vector{lithium: 1 - share, positive: (share - 1) * (1 - onPositive), negative: share * onNegative}
 		variance += square(placedStd)
 	}
-	// charge = share onNegative n + (1 - share) (L - (1 - onPositive) p)
-	by := vector{lithium: 1 - share, positive: (share - 1) * (1 - onPositive), negative: share * onNegative}
-	if told {
-		by = vector{lithium: soc}
-	}
-	for _, i := range [...]int{rest, load, side} {
-		g.scale(i, 0)
-		g.Covariance[i][i] = 1
-	}
 	g.scale(charge, 0)
-	column := g.times(&by)
+	with := g.times(&by)
 	for j := range states {
-		g.Covariance[charge][j], g.Covariance[j][charge] = column[j], column[j]
+		g.covariance[charge][j], g.covariance[j][charge] = with[j], with[j]
 	}
-	g.Mean[charge] = share*onNegative*g.Mean[negative] + (1-share)*(g.Mean[lithium]-(1-onPositive)*g.Mean[positive])
-	g.Covariance[charge][charge], g.Lost = dot(&by, &column)+variance*square(capacity), true
-}
-
-// times returns the covariance times v.
-func (g *Gauge) times(v *vector) (product vector) {
-	for i, a := range v {
-		if a == 0 {
-			continue
-		}
-		for j, c := range &g.Covariance[i] {
-			product[j] += a * c
-		}
+	g.covariance[charge][charge] = dot(&by, &with) + variance*square(age.Capacity/g.unit)
+	taken := age.amounts(g.unit)
+	g.mean[charge] = onNegative * taken[2]
+	for i := range amounts {
+		g.mean[charge] += by[lithium+i] * (g.mean[lithium+i] - taken[i])
 	}
-	return product
-}
-
-func dot(a, b *vector) (sum float64) {
-	for i, v := range a {
-		sum += v * b[i]
-	}
-	return sum
 }
 
 // bound moves the mean to its likeliest place within what is physically possible. No electrode
-// grows, and the negative has room for the lithium.
+// grows, both have room for the lithium, and there is at most so much of that.
 func (g *Gauge) bound(most float64) {
-	m := &g.Mean
-	for _, i := range [...]int{positive, negative} {
-		if m[lithium] > 1 {
-			g.atMost(i, lithium, growth)
-		} else {
-			g.atMost(i, -1, 1+growth)
-		}
-		g.atMost(lithium, i, overfill)
+	m := &g.mean
+	for i := positive; i <= negative; i++ {
+		var size, room vector
+		size[i], room[i], room[lithium] = 1, -1, 1
+		g.atMost(&size, max(1, m[lithium])+growth)
+		g.atMost(&room, overfill)
 	}
-	g.atMost(lithium, -1, most)
-	g.atMost(-1, drop, fasterDrop)
+	g.atMost(&vector{lithium: 1}, most)
+	g.atMost(&vector{drop: -1}, -leastDrop)
 	for i := lithium; i < states; i++ {
 		m[i] = clamp(m[i], leastAmount, mostAmount)
 	}
-	m[drop] = clamp(m[drop], -0.7, 5)
+	m[drop] = clamp(m[drop], leastDrop, mostDrop)
 }
 
-// atMost holds state i, less state j unless that is -1, to a limit.
-func (g *Gauge) atMost(i, j int, limit float64) {
-	var by vector
-	if i >= 0 {
-		by[i] = 1
-	}
-	if j >= 0 {
-		by[j] = -1
-	}
-	if excess := dot(&by, &g.Mean) - limit; excess > 0 {
-		with := g.times(&by)
-		for k, c := range with {
-			g.Mean[k] -= c * excess / dot(&by, &with)
+// atMost holds a sum of the states to a limit.
+func (g *Gauge) atMost(by *vector, limit float64) {
+	if excess := dot(by, &g.mean) - limit; excess > 0 {
+		with := g.times(by)
+		move := excess / max(ridge, dot(by, &with))
+		for i, c := range with {
+			g.mean[i] -= c * move
 		}
 	}
+}
+
+// SetBias replaces the sensor's bias and its variance, in A, by what others know of the same sensor. The other states follow by regression.
+func (g *Gauge) SetBias(mean, variance float64) {
+	by := g.regression(bias)
+	move := mean/g.unit - g.mean[bias]
+	for i, c := range by {
+		g.mean[i] += c * move
+	}
+	g.spread(&by, variance/square(g.unit)-g.covariance[bias][bias])
+	g.bound(mostAmount)
 }

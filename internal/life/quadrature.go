@@ -12,7 +12,7 @@ type quadrature struct {
 	electrodes  *Electrodes
 	temperature lookup.Position
 	emf, noise  float64 // V, V²
-	sideways float64 // the variance of the place, that the next reading will not share
+	sideways    float64 // the variance of the place, that the next reading will not share
 	mean        triple
 	root        [sums]triple // lower triangular
 

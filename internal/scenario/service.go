@@ -6,10 +6,8 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/battery/battery"
-	"github.com/battery/battery/cycler"
 	"github.com/battery/battery/p2d"
 	"github.com/battery/battery/sei"
 )
@@ -32,6 +30,16 @@ type Wear struct {
 	SOC      float64 // by which it starts above the others
 }
 
+// UnequalCells draws the cells of a string, which differ by a few per cent in size, age and SOC. One is short.
+func UnequalCells(count int, short Wear, random *rand.Rand) []Wear {
+	cells := make([]Wear, count)
+	for i := range cells {
+		cells[i] = Wear{Smaller: 0.03 * random.Float64(), Before: 0.02 * random.Float64(), SOC: 0.02 * random.NormFloat64()}
+	}
+	cells[random.IntN(count)] = short
+	return cells
+}
+
 // Service is the life of a string of simulated cells, or of one.
 type Service struct {
 	Type  *p2d.Cell
@@ -47,6 +55,17 @@ type Reading struct {
 	Voltages       []float64 // V
 	SOCs           []float64
 	Capacities     []float64 // Ah
+}
+
+// Usable returns the string's true SOC and capacity in Ah, and the index of its smallest cell.
+func (r *Reading) Usable() (soc, capacity float64, smallest int) {
+	charge, room := math.Inf(1), math.Inf(1)
+	for i, own := range r.Capacities {
+		if charge, room = min(charge, r.SOCs[i]*own), min(room, (1-r.SOCs[i])*own); own < r.Capacities[smallest] {
+			smallest = i
+		}
+	}
+	return charge / (charge + room), charge + room, smallest
 }
 
 // Run lives the service, and gives each reading to observe, which must not keep its slices.
@@ -196,37 +215,4 @@ func (p *plant) bears(rate, dt float64) bool {
 		p.reading.Voltages[i] = s.Voltage
 	}
 	return true
-}
-
-// CircuitTests returns the tests of a new cell that a circuit is fitted to, each from full: C/20
-// both ways at 25 °C, and pulses and a drive at 10, 25 and 40 °C.
-func CircuitTests(ctx context.Context, cell *p2d.Cell) (logs [][]battery.Sample, err error) {
-	p := cell.Parameters()
-	limits := cycler.Config{MinVoltage: p.MinVoltage, MaxVoltage: p.MaxVoltage}
-	run := func(protocol cycler.Protocol, celsius, period float64) {
-		simulator, errStart := p2d.NewSimulator(cell, p2d.SimulatorConfig{Mesh: serviceMesh, Particle: p2d.Fickian, SOC: 1, Isothermal: true, Temperature: battery.Celsius(celsius)})
-		if err = cmp.Or(err, errStart); err != nil {
-			return
-		}
-		var log []battery.Sample
-		limits.Period = period
-		log, err = cycler.Collect(ctx, simulator, slices.Concat(cycler.Protocol{{Duration: 60}}, protocol), limits)
-		logs = append(logs, log)
-	}
-	run(cycler.Protocol{{Drive: cycler.CRate(0.05), Until: cycler.Volts(p.MinVoltage)}, {Duration: hour}, {Drive: cycler.CRate(-0.05), Until: cycler.Volts(p.MaxVoltage)}}, 25, 60)
-	pulses := cycler.Protocol{{Repeat: 9, Steps: cycler.Protocol{
-		{Drive: cycler.CRate(0.5), Duration: 720}, {Duration: 1800, Period: 20},
-		{Drive: cycler.CRate(1), Duration: 10}, {Duration: 40}, {Drive: cycler.CRate(-0.75), Duration: 10}, {Duration: 40},
-	}}}
-	random := rand.New(rand.NewPCG(1, 15))
-	for _, celsius := range []float64{10, 25, 40} {
-		var drive cycler.Protocol
-		for rate, drawn := 0.0, 0.0; drawn < 0.9*hour; drawn += 10 * rate {
-			rate = nextDriving(rate, random)
-			drive = append(drive, cycler.Step{Drive: cycler.CRate(rate), Duration: 10})
-		}
-		run(pulses, celsius, 2)
-		run(drive, celsius, 2)
-	}
-	return logs, err
 }

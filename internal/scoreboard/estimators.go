@@ -26,6 +26,11 @@ var (
 	textbook = online("textbook", "a textbook EKF", newTextbookEKF)
 	bank     = online("bank", "`ecm.Bank`", newBankOfOne)
 
+	// toldNew is the default estimator of a cell that is known to have its type's capacity.
+	toldNew = online("new", "the same, told that the cell is new", func(cell *ecm.Cell, g guess) battery.Estimator {
+		return must(ecm.NewEstimator(cell, ecm.EstimatorConfig{SOC: g.soc, SOCStd: g.std, Capacity: cell.Capacity()}))
+	})
+
 	withCapacity = online("multiscale", "`multiscale.Estimator`", func(cell *ecm.Cell, g guess) battery.Estimator {
 		return must(multiscale.NewEstimator(cell, multiscale.EstimatorConfig{SOC: g.soc, SOCStd: g.std}))
 	})

@@ -26,6 +26,7 @@ func (t tally) capacityFigures() figures {
 func lifeGroup(in *inputs) *group {
 	g := &group{name: "life", legend: "`ecm.Estimator`: rms error of the SOC in points (years, packs, aged), or mean error of the capacity in per cent"}
 	addYears(g, in)
+	addPacks(g, in)
 	addAgedDrives(g, in)
 	addRetired(g, in)
 	addRandomWalk(g, in)
@@ -121,7 +122,9 @@ func addVehicles(g *group, in *inputs) {
 	g.add(&scoreCase{name: "vehicle1/table", measured: true, score: score("vehicle1", carSeries, in.carCell, carRated)})
 	for model, cell := range map[string]func([]battery.Sample) *ecm.Cell{
 		"a123": func([]battery.Sample) *ecm.Cell { return must(in.fitted(a123).Pack(1, int(busRated/a123.capacity))) },
-		aircraft: func([]battery.Sample) *ecm.Cell { return must(must(ecm.Builtin(aircraft)).Pack(1, int(busRated/a123.capacity))) },
+		aircraft: func([]battery.Sample) *ecm.Cell {
+			return must(must(ecm.Builtin(aircraft)).Pack(1, int(busRated/a123.capacity)))
+		},
 		"table": func(log []battery.Sample) *ecm.Cell {
 			ocv := in.ocv("cells/scut-vehicles/vehicle8/ocv_from_log.csv")
 			floats.Scale(1.0/busSeries, ocv.Values)
@@ -148,4 +151,3 @@ func addCycled(g *group, in *inputs) {
 		}})
 	}
 }
-func addYears(g *group, in *inputs) {}

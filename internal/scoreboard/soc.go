@@ -61,7 +61,7 @@ func driveSettings() (settings []setting) {
 			settings = append(settings, setting{s, e})
 		}
 	}
-	return append(settings, setting{unknownStart, smoother}, setting{sparseStart, mixture}, setting{sparseStart, withCapacity}, setting{trueStart, counting})
+	return append(settings, setting{fullStart, toldNew}, setting{midStart, toldNew}, setting{unknownStart, smoother}, setting{sparseStart, mixture}, setting{sparseStart, withCapacity}, setting{trueStart, counting})
 }
 
 func socGroup(in *inputs) *group {
@@ -226,7 +226,8 @@ func addSOCLimits(g *group) {
 		cell labCell
 		mid  float64
 	}{{panasonic, 1.7}, {a123, 3}, {atl, 6}, {lg, 3}} {
-		g.find(c.cell.name, "mean/mid/mixture").limits = append(honest(testedCaution), atMost(estimateError, c.mid))
+		g.find(c.cell.name, "mean/mid/new").limits = append(honest(testedCaution), atMost(estimateError, c.mid))
+		g.find(c.cell.name, "mean/mid/mixture").limits = []limit{atLeast(coverage, 90), atMost(estimateError, c.mid)}
 	}
 	g.addCautiousMean(atl.name+"/from-5degC/mid/mixture", g.matching(atl.name+`/dyn_\d+degC/mid/mixture`), append(honest(testedCaution), atMost(estimateError, 4))...)
 	// The reference of the A123's 4C drive is 3 points from its own count, which loosens that drive's voltage and the full start.

@@ -12,6 +12,7 @@ import (
 )
 
 // circumstance is a way in which the default estimator has less to go on than a full set of tests and a drive.
+// It is told that the cell is new, so that the widths are those of the circumstance alone.
 type circumstance struct {
 	name, title string
 	cells       []labCell // whose files allow it
@@ -108,7 +109,7 @@ func (c circumstance) score(lab labCell, cell *ecm.Cell, log socLog) (figures, [
 	var runs []figures
 	var tracks []track
 	for _, part := range parts {
-		scored, traced := setting{start{part: fullStart.part, misses: midStart.misses, std: guessStd}, mixture}.score(cell, part)
+		scored, traced := setting{start{part: fullStart.part, misses: midStart.misses, std: guessStd}, toldNew}.score(cell, part)
 		runs, tracks = append(runs, scored), append(tracks, traced...)
 	}
 	return meanFigures(runs), tracks

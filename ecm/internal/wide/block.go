@@ -4,7 +4,7 @@
 // included. A cell in which the core might find anything amiss it leaves untouched, for the
 // caller to step alone.
 //
-// The kernels in kernels.go are plain Go, and the program in gen translates
+// The kernels in kernel_*.go are plain Go, and the program in gen translates
 // them to AVX2. No lane's result depends on another lane, or on its own place.
 package wide
 
@@ -28,11 +28,20 @@ const (
 	Voltage            // V, of the last sample, or 0
 	Unsteady           // A², the mean square of the current's changes
 	Usual              // s, the usual step
-	Capacity           // Ah, or 0 for the type's
 	Idle               // s for which the current has read 0
 	JumpFrom           // s; the kernels do not touch it
-	Status             // negative in a lane that is not to be stepped
-	Head               // the number of rows before the means
+	Drawn              // Ah, and
+	Elapsed            // s, since the cell's gauge last moved
+	// The fields of a life.Age, which the kernels only read.
+	Capacity
+	PositiveShift
+	PositiveStretch
+	NegativeShift
+	NegativeStretch
+	Slower
+	SOCVariance
+	Status // negative in a lane that is not to be stepped
+	Head   // the number of rows before the means
 )
 
 type head = [Head]Row

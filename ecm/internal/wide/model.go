@@ -13,6 +13,7 @@ type Constants struct {
 	Nominal, FullVoltage, Resistance float64 // as in a core.Cell
 	TestedCharge                     float64 // likewise, but enormous for any
 
+	KneeVoltage                 float64 // as in life.Electrodes
 	Efficiency, HysteresisWidth float64
 	LowSOC, HighSOC             float64
 	LeastResistance             float64 // the bound on the resistance factor
@@ -59,12 +60,13 @@ type Tested struct {
 type Cell struct {
 	Constants
 	// Circuit holds R0, then R and tau of each pair, and then those of any diffusion.
-	Circuit         *lookup.Grid
-	Bends           []float64      // of each of those, as in package relax
-	Pairs, Slowest  int            // the number of true pairs, and the index of the slowest or -1
-	OCV, Hysteresis *lookup.Curves // the last may be nil
-	Tested          *Tested        // or nil
-	HasTemperatures bool           // Tested limits the temperature
+	Circuit            *lookup.Grid
+	Bends              []float64      // of each of those, as in package relax
+	Pairs, Slowest     int            // the number of true pairs, and the index of the slowest or -1
+	Positive, Negative *lookup.Curves // the potentials whose difference is the OCV, which have the same knots
+	Hysteresis         *lookup.Curves // or nil
+	Tested             *Tested        // or nil
+	HasTemperatures    bool           // Tested limits the temperature
 }
 
 // Model is a type of cell, laid out for the kernels. It is immutable. Its
@@ -74,8 +76,8 @@ type Model struct {
 	constants Constants
 	states    int
 
-	ocv, hysteresis           *curves
-	soc, temperature, current axis
+	positive, negative, hysteresis *curves
+	soc, temperature, current      axis
 	// series holds, for each node of the circuit's grid, R0 and its rise to
 	// the next knot of SOC.
 	series []record
@@ -103,7 +105,7 @@ func NewModel(cell Cell) *Model {
 	constants.socKnots, constants.temperatureKnots = float64(socKnots), float64(len(circuit.Y.Knots))
 	constants.MaxGap = min(constants.MaxGap, math.MaxFloat64)
 	m := &Model{
-		constants: constants, states: pairs + 4, ocv: newCurves(cell.OCV),
+		constants: constants, states: pairs + 4, positive: newCurves(cell.Positive), negative: newCurves(cell.Negative),
 		soc: newAxis(&circuit.X), temperature: newAxis(&circuit.Y), current: newAxis(&circuit.Z),
 		tested: cell.Tested, hasTemperatures: cell.HasTemperatures, slowest: cell.Slowest,
 	}

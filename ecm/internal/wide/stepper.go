@@ -11,7 +11,7 @@ type work struct {
 	time, current, voltage, temperature Row // the samples
 	ok                                  Row // 1 in the lanes that are being stepped, else 0
 
-	dt, usual, idle, capacity        Row
+	dt, usual, idle, drawn, elapsed  Row
 	perAmpere, throughput, unmetered Row
 	unsteady, unseen                 Row // the next Unsteady, and the part that this step may hide
 	sensed, unbiased                 Row // the share of its bias that is in the current, and the current less that
@@ -20,8 +20,10 @@ type work struct {
 	r0                               Row // the series resistance
 	bySOC                            Row // the slope of the next hysteresis in the SOC: g
 
-	gain, resistance Row // of the pair that was stepped last: its next voltage per ampere, and its present R
-	surface          Row // the SOC at which the OCV is read
+	gain, resistance        Row // of the pair that was stepped last: its next voltage per ampere, and its present R
+	surface                 Row // the SOC at which the OCV is read
+	onPositive, onNegative  Row // and where on each electrode that is
+	negative, negativeSlope Row // the potential there
 
 	// How far the cell is beyond its tests, and what follows. Without such a range these never change.
 	distance, lasting, following, untested                     Row
@@ -152,8 +154,9 @@ func (s *Stepper) Step(b, next Block) {
 	s.ahead = next
 	k.admit(w, &m.constants, h)
 	k.meter(w, &m.constants, h)
-	s.predictMeans(means, &variances[0])
-	s.predictVoltage(&means[0], &variances[0])
+	k.tally(w, &m.constants, h, &means[0])
+	s.predictMeans(h, means, &variances[0])
+	s.predictVoltage(h, &means[0], &variances[0])
 	k.screen(w, &m.constants, h, &means[n-errorStates+offset])
 	s.predictCovariance(b)
 	s.drawAhead()
@@ -171,7 +174,7 @@ func (s *Stepper) Step(b, next Block) {
 	if m.diffusion > 0 {
 		lag = &means[m.diffusion]
 	}
-	k.report(w, &m.constants, &means[0], &variances[0], lag)
+	k.report(w, &m.constants, &means[0], &variances[0], lag, &h[SOCVariance])
 }
 
 // drawAhead prefetches the next few rows. Asked for all at once, they would
@@ -191,7 +194,7 @@ func (s *Stepper) place(p *position, a *axis, x *Row) {
 }
 
 // predictMeans also fills in the step's Jacobian and noise.
-func (s *Stepper) predictMeans(x []Row, socVariance *Row) {
+func (s *Stepper) predictMeans(h *head, x []Row, socVariance *Row) {
 	m, w, k, c, tail := s.model, s.work, s.kernels, &s.model.constants, len(x)-errorStates
 	s.place(&w.alongTemperature, &m.temperature, &w.temperature)
 	s.place(&w.alongCurrent, &m.current, &w.current)
@@ -200,40 +203,43 @@ func (s *Stepper) predictMeans(x []Row, socVariance *Row) {
 	k.corners(w, c, &m.temperature, &m.current)
 	k.stepSOC(&s.states[0], w, c, &x[0], socVariance, &x[tail+currentBias])
 	if m.tested != nil {
-		s.gauge(x)
+		s.gauge(h, x)
 	}
 	for j := range m.pairs {
-		s.stepPair(&m.pairs[j], 1+j, &x[1+j], &x[tail+resistance])
+		s.stepPair(&m.pairs[j], 1+j, &x[1+j], &x[tail+resistance], &h[Slower])
 	}
 	s.drawAhead()
 	k.readSeries(w, m.series)
 	if m.hysteresis != nil {
 		k.stepHysteresis(&s.states[tail-1], w, c, &x[tail-1], &x[0])
 	}
-	k.stepErrors((*[errorStates]state)(s.states[tail:]), w, c, (*[errorStates]Row)(x[tail:]))
+	k.stepErrors((*[errorStates]state)(s.states[tail:]), w, c, (*[errorStates]Row)(x[tail:]), &h[Capacity])
 }
 
 // gauge widens the model's errors where the cells are beyond their tests.
-func (s *Stepper) gauge(x []Row) {
+func (s *Stepper) gauge(h *head, x []Row) {
 	m, w, k, factor := s.model, s.work, s.kernels, &x[len(x)-errorStates+resistance]
 	if m.hasTemperatures {
 		k.gaugeTemperature(w, m.tested, factor)
 	}
 	if j := m.slowest; j >= 0 {
 		k.blend(w, m.pairs[j].table)
-		k.gaugeLasting(w, m.tested, &m.pairs[j], &x[1+j], factor)
+		k.gaugeLasting(w, m.tested, &m.pairs[j], &x[1+j], factor, &h[Slower])
 	}
 	k.widen(w, &m.constants, m.tested, &x[0])
 }
 
-func (s *Stepper) stepPair(p *pair, index int, x, factor *Row) {
+func (s *Stepper) stepPair(p *pair, index int, x, factor, slower *Row) {
 	w, k, state := s.work, s.kernels, &s.states[index]
+	if index == s.model.diffusion {
+		slower = &w.zero
+	}
 	s.drawAhead()
 	k.blend(w, p.table)
 	if s.drawAhead(); p.bend == 0 {
-		k.stepLinear(state, w, x, factor)
+		k.stepLinear(state, w, x, factor, slower)
 	} else {
-		k.stepSaturating(state, w, p, x, factor)
+		k.stepSaturating(state, w, p, x, factor, slower)
 	}
 	if index == s.model.diffusion {
 		k.endDiffusion(state, w, x, factor)
@@ -244,23 +250,30 @@ func (s *Stepper) stepPair(p *pair, index int, x, factor *Row) {
 
 // predictVoltage also fills in the voltage's slopes and noise, for which it needs
 // the SOC before the step and its variance.
-func (s *Stepper) predictVoltage(before, variance *Row) {
+func (s *Stepper) predictVoltage(h *head, before, variance *Row) {
 	m, w, k, soc, tail := s.model, s.work, s.kernels, &s.states[0], len(s.states)-errorStates
 	read := func(value, slope *Row, c *curves, at *Row) {
-		if s.drawAhead(); m.diffusion > 0 {
-			k.toSurface(w, at, &s.states[m.diffusion].mean)
-			at = &w.surface
-		}
+		s.drawAhead()
 		s.place(&w.alongSOC, &c.soc, at)
 		k.evaluate(value, slope, w, c)
 	}
-	s.place(&w.alongTemperature, &m.ocv.temperature, &w.temperature)
-	read(&w.predicted, &soc.slope, m.ocv, before)
+	lag := &w.zero
+	if m.diffusion > 0 {
+		lag = &s.states[m.diffusion].mean
+	}
+	readOCV := func(at *Row) {
+		k.toSurface(w, h, at, lag)
+		read(&w.predicted, &soc.slope, m.positive, &w.onPositive)
+		read(&w.negative, &w.negativeSlope, m.negative, &w.onNegative)
+		k.join(w, h, soc)
+	}
+	s.place(&w.alongTemperature, &m.positive.temperature, &w.temperature)
+	readOCV(before)
 	k.doubtKnee(w, &m.constants, before, variance, &soc.slope)
-	read(&w.predicted, &soc.slope, m.ocv, &soc.mean)
+	readOCV(&soc.mean)
 	if m.hysteresis != nil {
 		s.place(&w.alongTemperature, &m.hysteresis.temperature, &w.temperature)
-		read(&s.states[tail-1].slope, &w.gapSlope, m.hysteresis, &soc.mean)
+		read(&s.states[tail-1].slope, &w.gapSlope, m.hysteresis, &w.surface)
 		k.addHysteresis(w, soc, &s.states[tail-1], &w.gapSlope)
 	}
 	if m.diffusion > 0 {

@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/battery/battery"
+	"github.com/battery/battery/internal/life"
 	"github.com/battery/battery/internal/lookup"
 	"github.com/battery/battery/internal/seeded"
 )
@@ -64,7 +65,7 @@ func TestPairsDecayExponentially(t *testing.T) {
 			for i := range Lanes {
 				w.dt[i], w.blended[2][i] = scale*float64(i), 1
 			}
-			k.stepLinear(s, w, new(Row), new(Row))
+			k.stepLinear(s, w, new(Row), new(Row), new(Row))
 			for i, got := range s.bySelf {
 				if want := math.Exp(-w.dt[i]); !(math.Abs(got-want) <= 1e-15*want+1e-300) || i == 0 && got != 1 {
 					t.Fatalf("%s: exp(-%v) is %v, want %v", name, w.dt[i], got, want)
@@ -85,6 +86,7 @@ func testModel(random *rand.Rand, pairs int) *Model {
 		circuit.Values = append(circuit.Values, size*(1+random.Float64()))
 	}
 	ocv := lookup.NewCurves(soc, temperatures, []float64{3, 3.4, 3.7, 4.2, 3.1, 3.45, 3.72, 4.2}, true)
+	electrodes := life.Split(&ocv, false, nil, 0)
 	hysteresis := lookup.NewCurves(soc[1:], nil, []float64{0.02, 0.01, 0.015}, false)
 	constants := Constants{
 		MaxGap: math.Inf(1), MaxCurrent: 100, MaxVoltage: 12, Nominal: 1, FullVoltage: 40, Resistance: 1e-4,
@@ -105,7 +107,7 @@ func testModel(random *rand.Rand, pairs int) *Model {
 		bends[j] = 30
 	}
 	return NewModel(Cell{
-		Constants: constants, Circuit: &circuit, Bends: bends, Pairs: pairs, Slowest: slowest, OCV: &ocv, Hysteresis: &hysteresis,
+		Constants: constants, Circuit: &circuit, Bends: bends, Pairs: pairs, Slowest: slowest, Positive: &electrodes.Positive, Negative: &electrodes.Negative, Hysteresis: &hysteresis,
 		Tested: &tested, HasTemperatures: true,
 	})
 }
@@ -118,6 +120,10 @@ func testBlock(random *rand.Rand, n int) Block {
 			b[r][i] = 1
 		}
 		b[Temperature][i], b[Voltage][i], b[Usual][i] = 300, 0, 20
+		for r := PositiveShift; r <= SOCVariance; r++ {
+			b[r][i] = 0.01 * random.Float64()
+		}
+		b[Drawn][i] = 0
 		for j := range n {
 			b[Head+j][i], b[CovarianceRow(n, j, j)][i] = 0.01*random.NormFloat64(), 1e-3*random.Float64()
 		}

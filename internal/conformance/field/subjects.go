@@ -69,7 +69,8 @@ func circuit(flat bool, v variant) *ecm.Cell {
 	return must(ecm.NewCell(p))
 }
 
-// circuitSubjects simulate a cell with a tenth more resistance than its model.
+// circuitSubjects simulate a cell with a tenth more resistance than its model. The limits on the
+// deviations are those of a cell whose capacity is known.
 func circuitSubjects(flat bool) []Subject {
 	subject := func(name string, make func(cell *ecm.Cell, soc, std float64) (core.Estimator, error)) Subject {
 		return Subject{
@@ -82,11 +83,11 @@ func circuitSubjects(flat bool) []Subject {
 	}
 	return []Subject{
 		subject("mixture", func(cell *ecm.Cell, soc, std float64) (core.Estimator, error) {
-			return ecm.NewEstimator(cell, ecm.EstimatorConfig{SOC: soc, SOCStd: std})
+			return ecm.NewEstimator(cell, ecm.EstimatorConfig{SOC: soc, SOCStd: std, Capacity: cell.Capacity()})
 		}),
 		subject("bank", func(cell *ecm.Cell, soc, std float64) (core.Estimator, error) {
 			bank := must(ecm.NewBank(cell, ecm.BankConfig{}))
-			index, err := bank.Add(ecm.BankCellConfig{SOC: soc, SOCStd: std})
+			index, err := bank.Add(ecm.BankCellConfig{SOC: soc, SOCStd: std, Capacity: cell.Capacity()})
 			return bank.Cell(index), err
 		}),
 		subject("multiscale", func(cell *ecm.Cell, soc, std float64) (core.Estimator, error) {

@@ -5,7 +5,7 @@ import (
 	"math"
 )
 
-// call translates a primitive, or a function of kernels.go in line.
+// call translates a primitive, or a function of kernel_*.go in line.
 func (t *translator) call(e *ast.CallExpr) operand {
 	args := make([]operand, len(e.Args))
 	for i, arg := range e.Args {

@@ -42,7 +42,7 @@ func TestRefusesWhatItCannotTranslate(t *testing.T) {
 		"for j := range rows { for k := range rows { rows[j][i] = rows[k][i] } }":   "inner loop",
 		"x[i] = " + strings.Repeat("s.v - (", 17) + "s.v" + strings.Repeat(")", 17): "sixteen",
 	} {
-		write("kernels.go", "func kernel(x *Row, s *shared, rows []Row) {\nfor i := range Lanes {\n"+body+"\n}\n}")
+		write("kernel_test_case.go", "func kernel(x *Row, s *shared, rows []Row) {\nfor i := range Lanes {\n"+body+"\n}\n}")
 		if _, err := generate(directory); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: error %v, want %q", body, err, want)
 		}
