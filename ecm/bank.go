@@ -29,9 +29,9 @@ type BankCellConfig struct {
 
 // Bank tracks many cells of one type. Each gives, to rounding, what an
 // [Estimator] with default settings would, from any start and after any gap.
-// Those whose SOC is settled are stored field by field in under 700 bytes, and
+// Those whose SOC is settled are stored field by field in under 800 bytes, and
 // stepped together in vector instructions in about a seventh of the time. One
-// that is [battery.Ambiguous] takes up to 4 kB more, and is stepped alone, as is the
+// that is [battery.Ambiguous] takes up to 4 kB, and is stepped alone, as is the
 // sample in every few points of SOC from which a cell learns its capacity.
 //
 // A cell is known by its index, which it keeps until it is removed. A bank

@@ -77,6 +77,6 @@ const (
 	// sharedStd is the deviation of SOC that the hypotheses may share, and so leave
 	// uncorrected. It is a third of a piece's.
 	sharedStd = 0.005
-	// mixtureBytes is the room for its numbers. With the core's they stay within 4 kB.
-	mixtureBytes = 3600
+	// mixtureBytes is the room for its numbers. With the core's and the gauge's they stay within 4 kB.
+	mixtureBytes = 3250
 )

@@ -135,7 +135,7 @@ func TestEnergy(t *testing.T) {
 
 	cell := must(ecm.NewCell(rich()))
 	r := driven(scaled(cell, 1.2), 0.9, 1000)
-	e = must(ecm.NewEstimator(cell, ecm.EstimatorConfig{ModelError: ecm.ModelError{Polarization: 0.05}})) // but for the factor, its pairs are exact
+	e = must(ecm.NewEstimator(cell, ecm.EstimatorConfig{Capacity: cell.Capacity(), ModelError: ecm.ModelError{Polarization: 0.05}})) // but for the factor, its pairs are exact
 	track(t, e, r.samples)
 	energy, std, err := e.Energy(ecm.EnergyConfig{Current: 4, MinVoltage: 3.2})
 	protocol := append(drive(cell, 1, 1000, 0.5), cycler.Step{Drive: cycler.Amps(4), Until: cycler.Volts(3.2)})

@@ -34,11 +34,15 @@ func Smooth(ctx context.Context, cell *Cell, samples []battery.Sample, config Sm
 	if config.Progress == nil {
 		config.Progress = func(float64) {}
 	}
+	backward, err := NewModel(cell, ModelConfig{Offset: true, Resistance: true, CurrentBias: true, ModelError: config.ModelError})
+	if err != nil {
+		return nil, err
+	}
 	var (
 		n, bias    = e.model.states, e.model.layout.CurrentBias
 		mean, p    = make([]float64, n), make([]float64, n*n)
 		estimates  = make([]battery.Estimate, len(samples))
-		stretch    = stretch{model: counter{e.model}}
+		stretch    = stretch{model: counter{backward}}
 		start, end int // of the stretch, in samples
 	)
 	for ; end < len(samples); end++ {
@@ -132,6 +136,7 @@ func (counter) Output(y, x []float64, _ reading) error {
 
 func (c counter) AddProcessNoise(q, _ []float64, in reading, dt float64) {
 	c.circuit.Prepare(Conditions{Idle: in.idle})
+	c.circuit.capacity = in.capacity
 	q[0] += c.circuit.countingVariance(in.Input, dt)
 	q[3] += c.circuit.biasDrift(dt)
 }

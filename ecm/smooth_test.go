@@ -19,7 +19,7 @@ func TestSmoothingCarriesTheKneeBack(t *testing.T) {
 	for i := range 20 {
 		r.samples[i].Voltage = math.NaN()
 	}
-	config := ecm.SmoothConfig{EstimatorConfig: ecm.EstimatorConfig{SOC: 0.4}}
+	config := ecm.SmoothConfig{EstimatorConfig: ecm.EstimatorConfig{SOC: 0.4, Capacity: cell.Capacity()}}
 	var done []float64
 	config.Progress = func(fraction float64) { done = append(done, fraction) }
 	filtered, smoothed := track(t, must(ecm.NewEstimator(cell, config.EstimatorConfig)), r.samples), must(ecm.Smooth(t.Context(), cell, r.samples, config))

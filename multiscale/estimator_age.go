@@ -21,14 +21,14 @@ func (e ageing) Reading(step core.Step) life.Reading {
 // SetAge leaves the state alone: the EMF stays, and the filter moves the SOC to match.
 // What the first few cycles show of the shape is mostly the circuit's error, and is left to the offset.
 func (e ageing) SetAge(given *life.Age, _ float64) {
-	age := *given
-	if !e.seasoned() {
+	age := &e.model.age
+	last := age.Shape
+	if *age = *given; !e.seasoned() {
 		age.Shape, age.Slower, given.SOCVariance = life.Shape{}, 0, 0 // and the filter has its own doubt of the capacity
 	}
-	e.model.aged.SetAge(&age)
+	e.model.aged.SetAge(age)
 	e.model.last.soc = math.NaN()
-	if e.model.shape != age.Shape {
-		e.model.shape = age.Shape
+	if age.Shape != last {
 		e.model.smoothSlopes()
 	}
 	e.filter.Refresh()

@@ -25,7 +25,7 @@ import (
 type cellModel struct {
 	circuit      *ecm.Model
 	aged         core.Circuit // the same
-	shape        life.Shape   // of its OCV, for which the slopes were smoothed
+	age life.Age // that it was last given
 	layout       ecm.Layout
 	states       int
 	nominal      float64 // Ah

@@ -72,6 +72,7 @@ func (l *Life) adopt(view *life.View) {
 
 // advance moves the stored gauge.
 func (l *Life) advance(s life.Stretch) {
+	life.Round(&s.Drawn, &s.Variance)
 	l.gauge.Open(&l.Gauge)
 	l.gauge.Advance(s)
 	l.gauge.Store(&l.Gauge)
@@ -174,6 +175,7 @@ func (c *Core) found(flags battery.Flags) bool {
 func (c *Core) read(step *Step, flags battery.Flags) {
 	l, g, found := c.Life, &c.Life.gauge, c.found(flags)
 	soc, variance := c.Filter.SOC()
+	life.Round(&soc, &variance)
 	place := func() {
 		if g.Lost {
 			g.Place(l.Electrodes, &l.Age, soc, variance, false)
@@ -202,6 +204,7 @@ func (c *Core) read(step *Step, flags battery.Flags) {
 		reading := l.Filter.Reading(*step)
 		reading.Side = math.Hypot(reading.Side, c.Cell.chargeError(soc, c.Current))
 		reading.Plain.Side = math.Hypot(reading.Plain.Side, c.Cell.chargeError(1, c.Current))
+		reading.Round()
 		switch end = l.Electrodes.Recognise(&reading); {
 		case end == life.Leaving:
 			end = life.Neither

@@ -25,7 +25,7 @@ func (e *Electrodes) Recognise(r *Reading) End {
 	if !e.Plateau {
 		return Neither
 	}
-	at, margin := e.Negative.Y.Locate(r.Temperature), endDrops*r.Plain.Drop+endMargin*e.full
+	at, margin := e.Negative.Y.Locate(r.Temperature), endDrops*r.Plain.Drop+max(endMargin*e.full, surprise*r.Noise)
 	switch {
 	case r.Charging && r.Plain.EMF-r.Plain.Drop < e.between(kneeTop, kneeTop, &at):
 		return Leaving
@@ -41,7 +41,7 @@ func (e *Electrodes) Recognise(r *Reading) End {
 // the other end it is the capacity that gives way, and otherwise the count.
 func (g *Gauge) Reach(e *Electrodes, end End, r *Reading) {
 	p := &r.Plain
-	r = &Reading{EMF: p.EMF, Lag: p.Lag, Temperature: r.Temperature, Noise: math.Hypot(p.Drop/2, endNoise*e.full), Side: math.Hypot(p.Side, sidePerDrop*p.Drop/e.full)}
+	r = &Reading{EMF: p.EMF, Lag: p.Lag, Temperature: r.Temperature, Noise: math.Hypot(p.Drop/2, max(r.Noise, endNoise*e.full)), Side: math.Hypot(p.Side, sidePerDrop*p.Drop/e.full)}
 	// try takes the reading after a further doubt along a direction, unless it is still too far or leaves an impossible cell.
 	try := func(by vector, std, farthest float64) bool {
 		tried := *g

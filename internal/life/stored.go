@@ -83,3 +83,16 @@ func (a *Age) Sound() bool {
 	}
 	return ok
 }
+
+// Round gives a gauge's inputs single precision. Storing its covariance would otherwise magnify the
+// noise in their last digits, in which a bank's kernels differ from an estimator.
+func Round(inputs ...*float64) {
+	for _, v := range inputs {
+		*v = float64(float32(*v))
+	}
+}
+
+// Round is that of each number in a reading.
+func (r *Reading) Round() {
+	Round(&r.EMF, &r.Slow, &r.Lag, &r.Noise, &r.Rest, &r.Load, &r.Side, &r.Plain.EMF, &r.Plain.Drop, &r.Plain.Lag, &r.Plain.Side)
+}

@@ -130,6 +130,7 @@ func testBlock(random *rand.Rand, n int) Block {
 		b[Head][i], b[Head+n-errorStates+resistance][i] = random.Float64(), 1
 		if i < len(wild) {
 			b[random.IntN(Head+2*n)][i] = wild[i]
+			b[SOCVariance][i] = 1e-4 // the kernels only report it
 		}
 	}
 	return b

@@ -72,25 +72,31 @@ func circuit(flat bool, v variant) *ecm.Cell {
 // circuitSubjects simulate a cell with a tenth more resistance than its model. The limits on the
 // deviations are those of a cell whose capacity is known.
 func circuitSubjects(flat bool) []Subject {
-	subject := func(name string, make func(cell *ecm.Cell, soc, std float64) (core.Estimator, error)) Subject {
+	subject := func(name string, make func(cell *ecm.Cell, soc, std, capacity float64) (core.Estimator, error)) Subject {
 		return Subject{
 			Cell: cellName(flat), Estimator: name, flat: flat, capacity: circuit(flat, asFitted).Capacity(),
 			simulate: func(soc, health float64) (simulator, error) {
 				return ecm.NewSimulator(circuit(flat, variant{capacity: health, resistance: 1.1}), ecm.SimulatorConfig{SOC: soc})
 			},
-			new: func(v variant, soc, std float64) (core.Estimator, error) { return make(circuit(flat, v), soc, std) },
+			new: func(v variant, soc, std float64) (core.Estimator, error) {
+				cell, known := circuit(flat, v), 0.0
+				if v.capacity == 1 {
+					known = cell.Capacity()
+				}
+				return make(cell, soc, std, known)
+			},
 		}
 	}
 	return []Subject{
-		subject("mixture", func(cell *ecm.Cell, soc, std float64) (core.Estimator, error) {
-			return ecm.NewEstimator(cell, ecm.EstimatorConfig{SOC: soc, SOCStd: std, Capacity: cell.Capacity()})
+		subject("mixture", func(cell *ecm.Cell, soc, std, capacity float64) (core.Estimator, error) {
+			return ecm.NewEstimator(cell, ecm.EstimatorConfig{SOC: soc, SOCStd: std, Capacity: capacity})
 		}),
-		subject("bank", func(cell *ecm.Cell, soc, std float64) (core.Estimator, error) {
+		subject("bank", func(cell *ecm.Cell, soc, std, capacity float64) (core.Estimator, error) {
 			bank := must(ecm.NewBank(cell, ecm.BankConfig{}))
-			index, err := bank.Add(ecm.BankCellConfig{SOC: soc, SOCStd: std, Capacity: cell.Capacity()})
+			index, err := bank.Add(ecm.BankCellConfig{SOC: soc, SOCStd: std, Capacity: capacity})
 			return bank.Cell(index), err
 		}),
-		subject("multiscale", func(cell *ecm.Cell, soc, std float64) (core.Estimator, error) {
+		subject("multiscale", func(cell *ecm.Cell, soc, std, _ float64) (core.Estimator, error) {
 			return multiscale.NewEstimator(cell, multiscale.EstimatorConfig{SOC: soc, SOCStd: std})
 		}),
 	}
