@@ -16,8 +16,10 @@ type engine[U any] struct {
 	linear bool
 	// structured marks a linear one whose model steps the covariance.
 	structured bool
-	// scalar marks a filter in covariance form with one output, one iteration and fixed noise.
+	// scalar marks a filter with one output, one iteration and no learnt noise.
 	scalar bool
+	// direct marks a linear and scalar one that [single.Step] can take in one pass.
+	direct bool
 
 	sized    kernel.Sized
 	rule     *sigmaRule // nil in an extended filter
@@ -29,7 +31,7 @@ type engine[U any] struct {
 	directions, whole      []float64 // a belief's factor and its covariance
 	cross                  []float64 // outputs by states
 	repairedCopy           belief
-	array                  *array    // of a square-root update
+	root                   *root     // nil without SquareRoot
 	iteration              *iterator // nil without iterations
 }
 
@@ -47,14 +49,17 @@ func (e *engine[U]) init(model Model[U], method Method, config Config) (err erro
 	e.memory, e.evidence = newMemory(e.config, m), newEvidence(m)
 	e.linear = method == Extended && !config.SquareRoot
 	e.structured = e.linear && e.stepper != nil
-	e.scalar = !config.SquareRoot && m == 1 && config.Iterations <= 1 && config.NoiseMemory == 0
+	e.scalar = m == 1 && config.Iterations <= 1 && config.NoiseMemory == 0
 	e.sized, e.repairer, e.repairedCopy = kernel.ForSize(n), newRepairer(n), newBelief(n)
 	e.stepImage, e.outputImage = newImage(method, n, n), newImage(method, n, m)
 	e.jacobian, e.transposed = make([]float64, max(n, m)*n), make([]float64, max(n, m)*n)
 	e.directions, e.whole, e.cross = make([]float64, n*n), make([]float64, n*n), make([]float64, m*n)
 	if config.SquareRoot {
-		e.array = newArray(m, n)
+		e.root = newRoot(n, m)
+		e.repairer.Factorize(e.root.noiseFactor, e.config.ProcessNoise)
 	}
+	e.direct = e.linear && e.scalar && e.sized.Advance != nil &&
+		!e.structured && !e.noiseVaries && e.measurementNoiser == nil && !e.numericStep && !e.numericOutput
 	if config.Iterations > 1 {
 		e.iteration = newIterator(n, m)
 	}

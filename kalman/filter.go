@@ -129,6 +129,20 @@ func (f *single[U]) Step(y []float64, u U, dt float64) (Innovation, error) {
 	if !finiteNonNegative(dt) {
 		return Innovation{}, stepError(dt)
 	}
+	if f.direct && len(y) == 1 && y[0] == y[0] {
+		// The ordinary course of a small EKF, in one pass. Anything unusual, a model's error included, is done again below.
+		dst, src, ev := f.spare(), f.present(), &f.evidence
+		if f.stepLinearizer.LinearizeStep(dst.Mean, f.whole, src.Mean, u, dt) == nil && f.admits(dst.Mean) &&
+			f.outputLinearizer.LinearizeOutput(ev.predicted, f.cross, dst.Mean, u) == nil {
+			residual, r := y[0]-ev.predicted[0], f.config.MeasurementNoise[0]
+			s, sound := f.sized.Advance(dst, src, f.whole, f.config.ProcessNoise, f.cross, residual, r)
+			if sound && ev.acceptScalar(residual, s, r, f.threshold) && !f.bounds.Violated(dst.Mean) {
+				ev.gated, ev.repaired = false, f.unreported
+				f.now, f.run, f.unreported = f.now^1, 0, false
+				return Innovation{ev}, nil
+			}
+		}
+	}
 	f.repaired = false
 	if err := f.predict(&f.between, f.present(), u, dt); err != nil {
 		return Innovation{}, err

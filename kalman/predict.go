@@ -25,7 +25,9 @@ func (e *engine[U]) predict(dst, src *belief, u U, dt float64) (err error) {
 		if err = e.stepLinearizer.LinearizeStep(dst.Mean, f, src.Mean, u, dt); err == nil {
 			sound = e.sized.Propagate(dst, src, f, q)
 		}
-	case !e.config.SquareRoot && e.cloud.scatter(&e.sized, src, e.bounds):
+	case e.root != nil:
+		sound, err = e.predictRoot(dst, src, q, u, dt)
+	case e.cloud.scatter(&e.sized, src, e.bounds):
 		sound, err = e.predictCloud(dst, src, q, u, dt)
 	default:
 		sound, err = e.predictByImage(dst, src, q, u, dt)
@@ -42,7 +44,7 @@ func (e *engine[U]) predict(dst, src *belief, u U, dt float64) (err error) {
 	return nil
 }
 
-// predictByImage is the prediction of the filters that need a factor.
+// predictByImage is the prediction of a UKF whose sigma points need care.
 func (e *engine[U]) predictByImage(dst, src *belief, q []float64, u U, dt float64) (sound bool, err error) {
 	im := &e.stepImage
 	directions, definite := e.directionsOf(src)
@@ -51,16 +53,8 @@ func (e *engine[U]) predictByImage(dst, src *belief, q []float64, u U, dt float6
 		return false, err
 	}
 	copy(dst.Mean, im.mean)
-	if !e.config.SquareRoot {
-		im.covariance(dst.Covariance)
-		return e.sized.AddNoise(dst, q), nil
-	}
-	if e.repairer.Factorize(dst.Covariance, q) {
-		e.repaired = true
-	}
-	absorbRows(dst.Covariance, im.slopes, e.n)
-	absorbRows(dst.Covariance, im.curves, e.n)
-	return kernel.Sound(dst), nil
+	im.covariance(dst.Covariance)
+	return e.sized.AddNoise(dst, q), nil
 }
 
 // carryStep fills e.stepImage for src, whose factor is directions.

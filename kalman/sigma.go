@@ -44,7 +44,7 @@ type sigmaRule struct {
 	reach, blend float64
 	bounds       filtering.Bounds
 
-	point, inward, minus, beyond, bends []float64
+	above, below, inward, minus, beyond, bends []float64
 }
 
 func newSigmaRule(p SigmaPoints, directions, states, outputs int, limits filtering.Bounds) (*sigmaRule, error) {
@@ -66,7 +66,8 @@ func newSigmaRule(p SigmaPoints, directions, states, outputs int, limits filteri
 		reach:  math.Sqrt(spread),
 		blend:  (math.Sqrt(excess/spread) - 1) / k,
 		bounds: limits,
-		point:  make([]float64, states),
+		above:  make([]float64, states),
+		below:  make([]float64, states),
 		inward: make([]float64, states),
 		minus:  make([]float64, width),
 		beyond: make([]float64, width),
@@ -85,13 +86,21 @@ func (s *sigmaRule) carry(im *image, x, directions []float64, g function) error 
 	n, width := len(x), len(im.mean)
 	minus, bends, scale := s.minus[:width], s.bends[:width], 0.5/s.reach
 	clear(bends)
+	at := g
+	if len(s.bounds) > 0 {
+		at = func(dst, point []float64) error { return s.evaluate(dst, point, g) }
+	}
 	for k := range len(directions) / n {
 		direction := directions[k*n:][:n]
 		slope, curve := im.slopes[k*width:][:width], im.curves[k*width:][:width]
-		if err := s.evaluate(slope, x, s.reach, direction, g); err != nil {
+		above, below := s.above[:len(direction)], s.below[:len(direction)]
+		for i, d := range direction {
+			above[i], below[i] = x[i]+s.reach*d, x[i]-s.reach*d
+		}
+		if err := at(slope, above); err != nil {
 			return err
 		}
-		if err := s.evaluate(minus, x, -s.reach, direction, g); err != nil {
+		if err := at(minus, below); err != nil {
 			return err
 		}
 		for i, center := range im.mean {
@@ -100,8 +109,10 @@ func (s *sigmaRule) carry(im *image, x, directions []float64, g function) error 
 			bends[i] += curve[i]
 		}
 	}
-	for k := 0; k < len(im.curves); k += width {
-		kernel.Axpy(im.curves[k:k+width], s.blend, bends)
+	for i, bend := range bends {
+		for k := i; k < len(im.curves); k += width {
+			im.curves[k] += s.blend * bend
+		}
 	}
 	s.addShift(im.mean)
 	return nil
@@ -110,15 +121,11 @@ func (s *sigmaRule) carry(im *image, x, directions []float64, g function) error 
 // addShift adds how far the last image's mean lay from g(x).
 func (s *sigmaRule) addShift(mean []float64) { kernel.Axpy(mean, 1/s.reach, s.bends) }
 
-// evaluate writes g(x + distance direction) to dst. The model is never called
+// evaluate writes g(point) to dst, and may destroy the point. The model is never called
 // outside its bounds: g is continued past them along the line through the
 // nearest point inside and the outer point's mirror image in it. Clipping
 // alone would shrink the variance at every step spent on a bound.
-func (s *sigmaRule) evaluate(dst, x []float64, distance float64, direction []float64, g function) error {
-	point := s.point
-	for i, d := range direction {
-		point[i] = x[i] + distance*d
-	}
+func (s *sigmaRule) evaluate(dst, point []float64, g function) error {
 	if !s.bounds.Violated(point) {
 		return g(dst, point)
 	}

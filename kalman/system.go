@@ -128,6 +128,15 @@ func (s *system[U]) scaleDifferences(p []float64) {
 	}
 }
 
+// admits reports whether the model may be called at x.
+func (s *system[U]) admits(x []float64) bool {
+	var squares float64
+	for _, v := range x {
+		squares += v * v
+	}
+	return squares <= math.MaxFloat64 && !s.bounds.Violated(x)
+}
+
 // adoptMean checks a caller's mean and, unless it is nil, writes it to dst within the bounds.
 func (s *system[U]) adoptMean(place string, dst, mean []float64) error {
 	if mean == nil {

@@ -35,6 +35,12 @@ func (e *engine[U]) update(dst, src *belief, y []float64, u U, cutoff float64) e
 		}
 		residual = y[0] - ev.predicted[0]
 		s, sound = e.sized.Correct(dst, src, h, residual, r)
+	} else if e.root != nil {
+		var err error
+		if residual, s, err = e.correctRoot(dst, src, y[0], r, u); err != nil {
+			return modelError(inUpdate, err)
+		}
+		sound = kernel.Sound(dst)
 	} else if e.cloud.scatter(&e.sized, src, e.bounds) {
 		variance, err := e.expectCloud(src.Mean, u)
 		if err != nil {
@@ -43,15 +49,20 @@ func (e *engine[U]) update(dst, src *belief, y []float64, u U, cutoff float64) e
 		residual, s = y[0]-ev.predicted[0], variance+r
 		sound = e.sized.Condition(dst, src, e.cloud.factor, e.cloud.slopes, residual, s)
 	}
-	squaredDistance := residual * residual / s
-	if !(sound && s >= r && r > 0 && s <= maxVariance && squaredDistance <= cutoff) {
+	if !sound || !ev.acceptScalar(residual, s, r, cutoff) {
 		return e.updateGeneral(dst, src, y, u, cutoff)
 	}
-	ev.residual[0], ev.covariance[0], ev.squaredDistance, ev.blank = residual, s, squaredDistance, false
 	if e.bounds.Violated(dst.Mean) {
-		e.bounds.Project(dst.Mean, dst.Covariance)
+		e.bounds.Project(dst.Mean, e.covarianceOf(dst))
 	}
 	return nil
+}
+
+// acceptScalar records the residual of a lone output, with its variance s of
+// which r is noise. It reports false if there is anything unusual about them.
+func (e *evidence) acceptScalar(residual, s, r, cutoff float64) bool {
+	e.residual[0], e.covariance[0], e.squaredDistance, e.blank = residual, s, residual*residual/s, false
+	return s >= r && r > 0 && s <= maxVariance && e.squaredDistance <= cutoff
 }
 
 // maxVariance is about the largest number that kernel.Finite accepts.
@@ -106,7 +117,7 @@ func (e *engine[U]) innovate(ev *evidence, src *belief, at, y []float64, u U) (*
 			return nil, err
 		}
 		if e.config.SquareRoot {
-			return src, e.array.factorize(ev, &e.outputImage, src.Covariance, r)
+			return src, e.root.factorize(ev, &e.outputImage, src.Covariance, r)
 		}
 		repairedCopy := src == &e.repairedCopy
 		if (definite || repairedCopy) && ev.factorize() {
@@ -170,7 +181,7 @@ func (e *engine[U]) expectExtended(ev *evidence, src *belief, at []float64, u U)
 // correct completes the update that innovate prepared.
 func (e *engine[U]) correct(dst, src *belief, ev *evidence) error {
 	if e.config.SquareRoot {
-		e.array.condition(dst, src.Mean, ev.whitened)
+		e.root.condition(dst, src.Mean, ev.whitened)
 	} else {
 		ev.condition(dst, src, e.cross)
 	}

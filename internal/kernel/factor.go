@@ -101,3 +101,46 @@ func Absorb(u, row []float64) {
 		}
 	}
 }
+
+// Triangulate writes the upper triangular U with U' U = A' A to dst, by modified
+// Gram-Schmidt. It is given the n columns of A one after another, and destroys them.
+func Triangulate(dst, columns []float64, n int) {
+	height := len(columns) / n
+	clear(dst)
+	for i := range n {
+		column, row := columns[i*height:][:height], dst[i*n:][:n]
+		variance := dot(column, column)
+		if variance <= underflow {
+			continue
+		}
+		root := math.Sqrt(variance)
+		row[i] = root
+		for j := i + 1; j < n; j++ {
+			later := columns[j*height:][:height]
+			multiple := dot(column, later) / variance
+			axpy(later, -multiple, column)
+			row[j] = multiple * root
+		}
+	}
+}
+
+// Downdate is Carlson's update of the factor U of a covariance by one measurement
+// with slopes a = U h and a noise variance r above 0. It writes the new factor
+// to dst and U' a to cross, and returns the measurement's variance, r + a' a.
+func Downdate(dst, cross, u, slopes []float64, r float64) float64 {
+	n := len(slopes)
+	cross = cross[:n]
+	clear(dst)
+	clear(cross)
+	for i := n - 1; i >= 0; i-- {
+		a, from, to := slopes[i], u[i*n:][:n], dst[i*n:][:n]
+		s := r + a*a
+		shrink, share := math.Sqrt(r/s), a/r
+		for j := i; j < n; j++ {
+			to[j] = shrink * (from[j] - share*cross[j])
+			cross[j] += a * from[j]
+		}
+		r = s
+	}
+	return r
+}

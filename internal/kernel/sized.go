@@ -20,6 +20,11 @@ type Sized struct {
 	// r. With c = P h and s = h'c + r it writes x + c residual/s and
 	// P - c c'/s to dst, and returns s.
 	Correct func(dst, src *Gaussian, h []float64, residual, r float64) (s float64, sound bool)
+	// Advance is Propagate and then Correct, by the same operations, without storing the
+	// covariance between them. It is nil for the sizes at which that gains nothing.
+	Advance func(dst, src *Gaussian, f, q, h []float64, residual, r float64) (s float64, sound bool)
+	// PropagateRoot is Propagate where src, dst and the noise have Cholesky factors in place of covariances.
+	PropagateRoot func(dst, src *Gaussian, f, noiseFactor []float64)
 
 	// Scatter writes the upper triangle of src's Cholesky factor U, and 2n sigma
 	// points: x + reach u and x - reach u for each row u of U. It reports false
@@ -38,12 +43,14 @@ type Sized struct {
 func ForSize(n int) Sized {
 	g := newGeneral(n)
 	return Sized{
-		Propagate: choose(unrolledPropagate, n, g.propagate),
-		AddNoise:  choose(unrolledAddNoise, n, g.addNoise),
-		Correct:   choose(unrolledCorrect, n, g.correct),
-		Scatter:   choose(unrolledScatter, n, g.scatter),
-		Gather:    choose(unrolledGather, n, g.gather),
-		Condition: choose(unrolledCondition, n, g.condition),
+		Propagate:     choose(unrolledPropagate, n, g.propagate),
+		AddNoise:      choose(unrolledAddNoise, n, g.addNoise),
+		Correct:       choose(unrolledCorrect, n, g.correct),
+		Advance:       choose(unrolledAdvance, n, nil),
+		PropagateRoot: choose(unrolledPropagateRoot, n, g.propagateRoot),
+		Scatter:       choose(unrolledScatter, n, g.scatter),
+		Gather:        choose(unrolledGather, n, g.gather),
+		Condition:     choose(unrolledCondition, n, g.condition),
 	}
 }
 
@@ -66,6 +73,18 @@ func (g *general) propagate(dst, src *Gaussian, f, q []float64) bool {
 	Sandwich(dst.Covariance, f, src.Covariance, g.work, g.n, g.n)
 	Axpy(dst.Covariance, 1, q)
 	return soundDiagonal(dst)
+}
+
+func (g *general) propagateRoot(dst, src *Gaussian, f, noiseFactor []float64) {
+	n, columns := g.n, g.work[:2*g.n*g.n]
+	for j := range n {
+		column := columns[2*n*j:][:2*n]
+		MatVec(column[:n], src.Covariance, f[j*n:][:n])
+		for k := range n {
+			column[n+k] = noiseFactor[k*n+j]
+		}
+	}
+	Triangulate(dst.Covariance, columns, n)
 }
 
 func (g *general) addNoise(dst *Gaussian, q []float64) bool {

@@ -16,7 +16,7 @@ func randomGaussian(rng *rand.Rand, n int) *Gaussian {
 
 func generalSteps(n int) Sized {
 	g := newGeneral(n)
-	return Sized{g.propagate, g.addNoise, g.correct, g.scatter, g.gather, g.condition}
+	return Sized{g.propagate, g.addNoise, g.correct, nil, g.propagateRoot, g.scatter, g.gather, g.condition}
 }
 
 // steps returns a call of each step that writes a Gaussian, on the same random
@@ -63,6 +63,51 @@ func TestUnrolledStepsMatchTheGeneralOnes(t *testing.T) {
 					t.Errorf("%s passes %g as sound", name, poison)
 				}
 			}
+		}
+	}
+}
+
+func TestAdvanceIsPropagateAndCorrect(t *testing.T) {
+	rng := rand.New(rand.NewPCG(6, 6))
+	for n := 1; ForSize(n).Advance != nil; n++ {
+		for nonzero := range n*n + 1 { // one entry off the diagonal at a time, and then all
+			f := random(rng, n*n)
+			for k := range f {
+				if k%(n+1) != 0 && k != nonzero && nonzero < n*n {
+					f[k] = 0
+				}
+			}
+			src, q, h, between := randomGaussian(rng, n), covariance(rng, n, n), random(rng, n), randomGaussian(rng, n)
+			got, want := &Gaussian{slices.Clone(between.Mean), fenced(t, n*n)}, randomGaussian(rng, n)
+			s, sound := ForSize(n).Advance(got, src, f, q, h, 0.3, 0.5)
+			generalSteps(n).Propagate(between, src, f, q)
+			wantS, _ := generalSteps(n).Correct(want, between, h, 0.3, 0.5)
+			if !sound {
+				t.Fatalf("%d states: not sound", n)
+			}
+			expect(t, "Advance", slices.Concat(got.Mean, got.Covariance, []float64{s}), slices.Concat(want.Mean, want.Covariance, []float64{wantS}))
+		}
+	}
+}
+
+func TestSquareRootStepsMatchTheCovarianceOnes(t *testing.T) {
+	rng := rand.New(rand.NewPCG(7, 7))
+	for n := 1; n <= 7; n++ {
+		for _, rank := range []int{1, 2 * n} {
+			src, q, f, h := &Gaussian{random(rng, n), covariance(rng, n, rank)}, covariance(rng, n, rank), random(rng, n*n), random(rng, n)
+			predicted, updated := randomGaussian(rng, n), randomGaussian(rng, n)
+			generalSteps(n).Propagate(predicted, src, f, q)
+			wantS, _ := generalSteps(n).Correct(updated, predicted, h, 0, 0.5)
+
+			root, next, noise := randomGaussian(rng, n), randomGaussian(rng, n), make([]float64, n*n)
+			Cholesky(root.Covariance, src.Covariance, n)
+			Cholesky(noise, q, n)
+			ForSize(n).PropagateRoot(next, root, f, noise)
+			slopes, cross, got := make([]float64, n), make([]float64, n), make([]float64, n*n)
+			MatVec(slopes, next.Covariance, h)
+			s := Downdate(root.Covariance, cross, next.Covariance, slopes, 0.5)
+			SymmetricMul(got, root.Covariance, root.Covariance, n, n)
+			expect(t, "the factor's square", append(got, s), append(updated.Covariance, wantS))
 		}
 	}
 }

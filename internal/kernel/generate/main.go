@@ -24,6 +24,8 @@ var kernels = []kernel{
 	{"Propagate", "propagate", "(dst, src *Gaussian, f, q []float64) bool", 6, propagate},
 	{"AddNoise", "noise", "(dst *Gaussian, q []float64) bool", 10, addNoise},
 	{"Correct", "correct", "(dst, src *Gaussian, h []float64, residual, r float64) (float64, bool)", 10, correct},
+	{"Advance", "advance", "(dst, src *Gaussian, f, q, h []float64, residual, r float64) (float64, bool)", 4, advance},
+	{"PropagateRoot", "root", "(dst, src *Gaussian, f, noiseFactor []float64)", 5, propagateRoot},
 	{"Scatter", "scatter", "(points, factor []float64, src *Gaussian, reach float64) bool", 10, scatter},
 	{"Gather", "gather", "(dst *Gaussian, images, q []float64, weight, excess float64) bool", 9, gather},
 	{"Condition", "condition", "(dst, src *Gaussian, factor, slopes []float64, residual, s float64) bool", 10, condition},
