@@ -16,6 +16,7 @@ var mayLink = map[string]string{
 	"kalman":                 "gonum sys",
 	"kalman/kalmantest":      "kalman gonum sys",
 	"gp":                     "kalman gonum sys tools",
+	"gp/gptest":              "gp kalman gonum sys tools",
 	"sei":                    "gonum tools",
 	"cycler":                 ". gonum",
 	"cycler/logfile":         ". gonum sys text",

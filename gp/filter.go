@@ -39,6 +39,12 @@ func (f *Filter) Observe(t, y float64, point ...float64) error {
 // variance. Both are zero for a missing value.
 type innovation struct{ residual, precision float64 }
 
+// A correction subtracts from the variance. If that was over vaguest times the noise's, no digit of the result is left.
+const (
+	vaguest     = 1e14
+	vagueAdvice = "move a Wiener kernel's Origin nearer to the data, or lower the kernel's Variance"
+)
+
 func (f *Filter) observe(t, y float64, point []float64) (innovation, error) {
 	if math.IsInf(y, 0) {
 		return innovation{}, fmt.Errorf("%w: the value is %g; use NaN for missing", ErrData, y)
@@ -55,6 +61,10 @@ func (f *Filter) observe(t, y float64, point []float64) (innovation, error) {
 	if !math.IsNaN(y) {
 		if variance <= 0 {
 			return innovation{}, fmt.Errorf("%w: the value is already known exactly; set NoiseVariance", ErrNumerics)
+		}
+		if noise := f.work.noise; noise > 0 && variance > vaguest*noise {
+			return innovation{}, fmt.Errorf("%w: the variance before the observation is %.3g times NoiseVariance, and rounding would swallow the result; %s",
+				ErrNumerics, variance/noise, vagueAdvice)
 		}
 		in = innovation{y - mean, 1 / variance}
 		total := f.logLikelihood - (in.residual*in.residual*in.precision+math.Log(2*math.Pi*variance))/2

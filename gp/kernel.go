@@ -10,7 +10,7 @@ import (
 //	x(to) = A x(from) + w,  w ~ N(0, Q),  f(t) = h·x(t).
 //
 // Matrices are flat and row-major, States by States. The methods overwrite their
-// destinations whole and do not keep them.
+// destinations whole and do not keep them. Package gptest checks a kernel of your own.
 type Kernel interface {
 	// Covariance returns the covariance of f(t) and f(u).
 	Covariance(t, u float64) float64

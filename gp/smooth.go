@@ -51,7 +51,9 @@ type Posterior struct {
 	// For each time, the filter's state after it, and the adjoints (λ, Λ) of the data from
 	// it onwards. Given those data, a state (x, P) becomes (x + P λ, P - P Λ P).
 	filtered, adjoints []float64
-	logLikelihood      float64
+	// For each time, the largest that each diagonal entry of Λ has been, which bounds its rounding error.
+	peaks         []float64
+	logLikelihood float64
 }
 
 // maxSmoothSize bounds the memory of [Smooth], in bytes.
@@ -74,7 +76,7 @@ func Smooth(kernel Kernel, data Data, config Config) (*Posterior, error) {
 			ErrData, n, len(p.times), size/(1<<30), maxSmoothSize/float64(1<<30))
 	}
 	p.filtered = make([]float64, len(p.times)*(n+n*n))
-	p.adjoints = make([]float64, len(p.filtered))
+	p.adjoints, p.peaks = make([]float64, len(p.filtered)), make([]float64, len(p.times)*n)
 
 	innovations := make([]innovation, len(data.Times))
 	vectors := make([]float64, 2*n*len(data.Times)) // h and P h of each observation
@@ -99,9 +101,19 @@ func Smooth(kernel Kernel, data Data, config Config) (*Posterior, error) {
 			k--
 			f.work.retreat(p.at(p.adjoints, k), p.at(p.adjoints, k+1), p.times[k], p.times[k+1])
 		}
+		p.notePeaks(k)
 		absorb(p.at(p.adjoints, k), f.work.ph, vectors[2*n*i:][:n], vectors[2*n*i+n:][:n], innovations[i])
 	}
 	return p, nil
+}
+
+func (p *Posterior) notePeaks(k int) {
+	n, matrix := p.model.n, p.at(p.adjoints, k).matrix
+	for i := range n {
+		if v := matrix[i*(n+1)]; v > p.peaks[k*n+i] {
+			p.peaks[k*n+i] = v
+		}
+	}
 }
 
 func (p *Posterior) at(all []float64, k int) moments {
@@ -129,6 +141,7 @@ func absorb(adjoint moments, scratch, h, ph []float64, in innovation) {
 }
 
 // Predict returns the function at any time, and at a point on or off the grid if there is one.
+// It returns an [ErrNumerics] where a vague prior has left the variance no digits.
 func (p *Posterior) Predict(t float64, point ...float64) (Prediction, error) {
 	if err := p.model.checkPlace(t, point); err != nil {
 		return Prediction{}, fmt.Errorf("gp: at time %g: %w", t, err)
@@ -147,10 +160,29 @@ func (p *Posterior) Predict(t float64, point ...float64) (Prediction, error) {
 	if next < len(p.times) {
 		w.retreat(s, p.at(p.adjoints, next), t, p.times[next])
 		multiply(w.h, s.matrix, w.ph)
+		prior := variance
 		mean += dot(w.ph, s.vector)
 		variance -= dot(w.ph, w.h)
+		// An error that is tiny beside the prior variance too belongs to exact observations, and is harmless.
+		if rounding := p.rounding(w, next); rounding > 0.1*(max(variance, 0)+w.noise) && rounding > 1e-12*prior {
+			return Prediction{}, fmt.Errorf("gp: at time %g: %w: the prior is so much wider than the posterior that rounding swallows the variance; %s",
+				t, ErrNumerics, vagueAdvice)
+		}
 	}
 	return predict(t, mean, variance)
+}
+
+// rounding estimates the error in (P h)ᵀ Λ (P h), after w has retreated from time k.
+func (p *Posterior) rounding(w *worker, k int) float64 {
+	var reach float64
+	for i, peak := range p.peaks[k*w.n:][:w.n] {
+		var moved float64 // entry i of A P h, where w.a holds Aᵀ
+		for j, v := range w.ph[i-i%w.d:][:w.d] {
+			moved += w.a[j*w.d+i%w.d] * v
+		}
+		reach += math.Abs(moved) * math.Sqrt(peak)
+	}
+	return 0x1p-52 * reach * reach
 }
 
 // LogLikelihood returns the log marginal likelihood of the data.

@@ -32,7 +32,8 @@ func (Wiener) Output(h []float64) { firstState(h) }
 // WienerVelocity is the integral of a [Wiener] process, so its forecasts carry
 // on the latest trend: Variance (m³/3 + |t-u| m²/2), with m = min(t, u) - Origin.
 // Its states are the value and the slope. Both are exactly zero until Origin,
-// which should therefore lie before the data.
+// which should therefore lie before the data, but not far before: on Unix times,
+// an Origin of 0 makes the prior so vague that the first observation is refused.
 type WienerVelocity struct{ Variance, Origin float64 }
 
 // Covariance implements [Kernel].
