@@ -42,6 +42,10 @@ type Config struct {
 	// Gate, if not zero, ignores a measurement that lies more than this many
 	// standard deviations (Mahalanobis distance) from its prediction.
 	Gate float64
+	// GateEach makes the gate judge the outputs one by one. It then ignores only
+	// those that lie more than Gate deviations from what the prediction and the other
+	// outputs lead one to expect, and uses the rest.
+	GateEach bool
 	// GateLimit is the most measurements in a row that the gate ignores. It
 	// then stays open until one falls inside it again. Zero means 5.
 	GateLimit int
@@ -84,6 +88,8 @@ const (
 	defaultGateLimit = 5
 	// maxDimension keeps the size of every workspace within a 32-bit int.
 	maxDimension = 4096
+	// maxNumbers bounds the size of a filter's components, particles or past.
+	maxNumbers = 1 << 26
 )
 
 // resolved returns c checked, with its defaults filled in and its covariances whole.

@@ -77,7 +77,7 @@ func TestBadDualConfigs(t *testing.T) {
 		"Split is 0":       {Config: kalman.Config{MeasurementNoise: r}},
 		"Split is 2":       {Config: kalman.Config{MeasurementNoise: r}, Split: 2},
 		"SquareRoot":       {Config: kalman.Config{MeasurementNoise: r, SquareRoot: true}, Split: 1},
-		"Iterations":       {Config: kalman.Config{MeasurementNoise: r, Iterations: 2}, Split: 1},
+		"Iterations":       {Config: kalman.Config{MeasurementNoise: r, Iterations: 2}, Split: 1, Method: kalman.Unscented},
 	} {
 		_, err := kalman.NewDual[input](pair, config)
 		wantError(t, err, kalman.ErrConfig, mention)

@@ -11,8 +11,7 @@ import (
 // DualConfig configures a [Dual].
 type DualConfig struct {
 	// Config covers the whole state, parameters included. Process noise that
-	// correlates states with parameters is left out. SquareRoot and Iterations
-	// are not available.
+	// correlates states with parameters is left out. SquareRoot is not available.
 	Config
 	// Method is that of both filters.
 	Method Method
@@ -46,6 +45,7 @@ type Dual[U any] struct {
 	joint              belief
 	repairer           repairer
 	jacobian, work     []float64
+	iteration          *iterator // nil without iterations
 }
 
 // dualBelief is the estimate x = states.Mean + sensitivity' (θ - parameters.Mean) + error,
@@ -105,7 +105,7 @@ func NewDual[U any](model Model[U], config DualConfig) (*Dual[U], error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := filtering.CheckSplit("dual", config.Split, s.n, config.SquareRoot, config.Iterations); err != nil {
+	if err := filtering.CheckSplit("dual", config.Split, s.n, config.SquareRoot); err != nil {
 		return nil, fmt.Errorf("kalman: %w", err)
 	}
 	n, m, nx, np := s.n, s.m, config.Split, s.n-config.Split
@@ -114,7 +114,7 @@ func NewDual[U any](model Model[U], config DualConfig) (*Dual[U], error) {
 		beliefs: [2]dualBelief{newDualBelief(nx, np), newDualBelief(nx, np)},
 		between: newDualBelief(nx, np), repairedCopy: newDualBelief(nx, np),
 		evidence: newEvidence(m), conditional: newEvidence(m), total: make([]float64, np*m),
-		joint: newBelief(n), repairer: newRepairer(n),
+		joint: newBelief(n), repairer: newRepairer(n), iteration: s.newIterator(),
 		jacobian: make([]float64, max(n, m)*n), work: make([]float64, max(n, m)*max(n, m)),
 	}
 	if d.states, err = d.newHalf(nx); err != nil {
@@ -162,7 +162,7 @@ func (d *Dual[U]) conclude(prior *dualBelief, y []float64, u U) (Innovation, err
 	d.now ^= 1
 	ev := &d.evidence
 	ev.repaired = ev.repaired || d.repaired
-	d.remember(ev, ev.squaredDistance > d.threshold)
+	d.remember(ev, ev.squaredDistance)
 	return Innovation{ev}, nil
 }
 

@@ -113,41 +113,64 @@ func (d *Dual[U]) carry(mean, covariance []float64, ofStates, ofParameters *imag
 }
 
 // update writes src given y to dst, and fills d.evidence.
-func (d *Dual[U]) update(dst, src *dualBelief, y []float64, u U) error {
+func (d *Dual[U]) update(dst, src *dualBelief, y []float64, u U) (err error) {
 	if err := checkMeasurement(y, d.m); err != nil {
 		return err
 	}
-	ev := &d.evidence
-	ev.repaired = false
-	definite, err := d.innovate(src, y, u)
-	if err == nil && !definite {
-		d.repairedCopy.set(src)
-		src, d.repaired = &d.repairedCopy, true
-		d.states.repairer.Repair(src.states.Covariance)
-		d.parameters.repairer.Repair(src.parameters.Covariance)
-		if definite, err = d.innovate(src, y, u); err == nil && !definite {
-			err = errIndefiniteNoise()
+	ev, p := &d.evidence, passage{y, d.cutoff()}
+	if d.screen != nil {
+		if p, err = d.sift(y, func() error { return d.examine(src, y, u) }); err != nil {
+			return err
 		}
 	}
-	if err != nil {
+	ev.repaired = false
+	if src, err = d.innovate(ev, src, src.mean, p.y, u); err != nil {
 		return err
 	}
-	if ev.gated = ev.squaredDistance > d.cutoff(); ev.gated || ev.blank {
+	if ev.gated = ev.squaredDistance > p.cutoff; ev.gated || ev.blank {
 		dst.set(src)
 		return nil
 	}
 	if d.learner.scale != nil {
 		d.learner.assess(ev, d.r)
 	}
-	return d.correct(dst, src)
+	if err := d.correct(dst, src, ev); err != nil || d.iteration == nil {
+		return err
+	}
+	return d.iterate(dst, src, p.y, u)
 }
 
-// innovate compares y with its prediction in both filters. The state filter's
-// innovation covariance, Sx, is the parameter filter's noise: S = C Pθ C' + Sx.
-func (d *Dual[U]) innovate(src *dualBelief, y []float64, u U) (definite bool, err error) {
-	m, np, ev, conditional := d.m, d.np, &d.evidence, &d.conditional
+// examine shows the screen how y compares with the output of src.
+func (d *Dual[U]) examine(src *dualBelief, y []float64, u U) error {
+	_, err := d.innovate(&d.evidence, src, src.mean, y, u)
+	if err == nil {
+		d.screen.examine(&d.evidence)
+	}
+	return err
+}
+
+// innovate is compare. It returns src, or a repaired copy if that proved to be indefinite.
+func (d *Dual[U]) innovate(ev *evidence, src *dualBelief, at, y []float64, u U) (*dualBelief, error) {
+	definite, err := d.compare(ev, src, at, y, u)
+	if err == nil && !definite {
+		d.repairedCopy.set(src)
+		src, d.repaired = &d.repairedCopy, true
+		d.states.repairer.Repair(src.states.Covariance)
+		d.parameters.repairer.Repair(src.parameters.Covariance)
+		if definite, err = d.compare(ev, src, at, y, u); err == nil && !definite {
+			err = errIndefiniteNoise()
+		}
+	}
+	return src, err
+}
+
+// compare compares y with its prediction in both filters, linearised at the given
+// point if they are extended. The state filter's innovation covariance, Sx, is the
+// parameter filter's noise: S = C Pθ C' + Sx.
+func (d *Dual[U]) compare(ev *evidence, src *dualBelief, at, y []float64, u U) (definite bool, err error) {
+	m, np, conditional := d.m, d.np, &d.conditional
 	if d.method == Extended {
-		err = d.expectExtended(src, u)
+		err = d.expectExtended(src, at, u)
 	} else {
 		if !d.factorize(src) {
 			return false, nil
@@ -173,17 +196,20 @@ func (d *Dual[U]) innovate(src *dualBelief, y []float64, u U) (definite bool, er
 	if err := ev.compare(y); err != nil {
 		return false, err
 	}
+	conditional.checkVagueness(r)
+	ev.checkVagueness(conditional.covariance)
 	return conditional.factorize() && ev.factorize(), nil
 }
 
 // expectExtended and expectUnscented fill the state filter's predicted output,
 // its covariance without noise and its cross-covariance, and C.
-func (d *Dual[U]) expectExtended(src *dualBelief, u U) error {
-	n, m, nx, h := d.n, d.m, d.nx, d.jacobian[:d.m*d.n]
+func (d *Dual[U]) expectExtended(src *dualBelief, at []float64, u U) error {
+	n, m, nx := d.n, d.m, d.nx
 	if d.numericOutput {
 		d.scaleDifferences(d.jointCovariance(src))
 	}
-	if err := d.outputLinearizer.LinearizeOutput(d.conditional.predicted, h, src.mean, u); err != nil {
+	h, err := d.linearizeOutput(d.conditional.predicted, d.jacobian, src.mean, at, u)
+	if err != nil {
 		return err
 	}
 	for i := range m {
@@ -215,9 +241,10 @@ func (d *Dual[U]) expectUnscented(src *dualBelief, u U) error {
 // correct updates both filters, takes Ψ to Ψ - Kx C, and moves the states by
 // that times the change in θ. Without the last move the next innovations would
 // blame θ again for an error already put right.
-func (d *Dual[U]) correct(dst, src *dualBelief) error {
+func (d *Dual[U]) correct(dst, src *dualBelief, ev *evidence) error {
 	m, nx, gain := d.m, d.nx, d.states.cross
-	d.evidence.condition(&dst.parameters, &src.parameters, d.parameters.cross)
+	d.repaired = d.repaired || ev.vague || d.conditional.vague
+	ev.condition(&dst.parameters, &src.parameters, d.parameters.cross)
 	d.conditional.condition(&dst.states, &src.states, gain)
 	kernel.Solve(gain, d.conditional.factor, m, nx) // Kx'
 	copy(dst.sensitivity, src.sensitivity)

@@ -116,3 +116,20 @@ func TestDualLearnsNothingAtRest(t *testing.T) {
 		near(t, "the capacity and its variance", []float64{got.Mean[3], got.Covariance[15]}, []float64{2, 0.09}, 1e-10)
 	}
 }
+
+// The same holds when both iterate, on an output that is curved in a state and a parameter.
+func TestIteratedDualEqualsIteratedJoint(t *testing.T) {
+	model := kalman.Funcs[input]{States: 2, Outputs: 2, StepFunc: linear{2, []float64{0.9, 0.1, 0, 1}, nil}.Step, OutputFunc: pendulum{}.Output}
+	config := kalman.Config{Mean: []float64{0.3, 1}, ProcessNoise: []float64{0.01, 0}, MeasurementNoise: []float64{1e-3, 1e-3}}
+	once := newDual(t, model, kalman.Extended, 1, config)
+	config.Iterations = 50
+	dual, joint := newDual(t, model, kalman.Extended, 1, config), plainEKF.make(t, model, config)
+	for _, f := range []filter{once, dual, joint} {
+		step(t, f, nil, 1, 0.8, 1)
+		step(t, f, nil, 1, 0.85, 0.9)
+	}
+	nearGaussian(t, "the estimate", stateOf(dual, 2), stateOf(joint, 2), 1e-6)
+	if mean, _ := apart(stateOf(once, 2), stateOf(joint, 2)); mean < 1 {
+		t.Errorf("one pass is only %.2f deviations off, so the case shows nothing", mean)
+	}
+}

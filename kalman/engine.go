@@ -11,6 +11,8 @@ type engine[U any] struct {
 	evidence evidence
 	// repaired marks a repair since the caller last cleared it.
 	repaired bool
+	// metVague marks an engine that has met vague evidence.
+	metVague bool
 
 	// linear marks an extended filter in covariance form, which needs no factor.
 	linear bool
@@ -60,9 +62,7 @@ func (e *engine[U]) init(model Model[U], method Method, config Config) (err erro
 	}
 	e.direct = e.linear && e.scalar && e.sized.Advance != nil &&
 		!e.structured && !e.noiseVaries && e.measurementNoiser == nil && !e.numericStep && !e.numericOutput
-	if config.Iterations > 1 {
-		e.iteration = newIterator(n, m)
-	}
+	e.iteration = e.newIterator()
 	return nil
 }
 

@@ -56,7 +56,7 @@ func (faulty) AddMeasurementNoise(r, _ []float64, u input) {
 
 func TestAFailedCallChangesNothing(t *testing.T) {
 	nan, inf, y := math.NaN(), math.Inf(1), []float64{3.8}
-	eachFilter(t, func(t *testing.T, build maker) {
+	eachOf(t, allMakers(), func(t *testing.T, build maker) {
 		f, twin := build(t, faulty{}, circuitConfig()), build(t, faulty{}, circuitConfig())
 		stepping := func(y []float64, fault, dt float64) func() error {
 			return func() error { _, err := f.Step(y, input{1, fault}, dt); return err }
@@ -90,6 +90,9 @@ func TestAFailedCallChangesNothing(t *testing.T) {
 			{setting([]float64{1, 2, 3}, []float64{1, -1, 1}), kalman.ErrData, "negative variance"},
 			{setting(nil, []float64{1, 0.9, -0.9, 0.9, 1, 0.9, -0.9, 0.9, 1}), kalman.ErrData, "semi-definite"},
 		} {
+			if _, sampled := f.(sampler); sampled && c.mention == "the new state is not finite" {
+				continue // no measurement takes particles that far
+			}
 			wantError(t, c.call(), c.kind, c.mention)
 			step(t, f, input{1, healthy}, 1, y...)
 			check(t, twin.Predict(input{1, healthy}, 1))

@@ -1,6 +1,8 @@
 package kalman
 
 import (
+	"math"
+
 	"github.com/battery/battery/internal/kernel"
 	"github.com/battery/battery/internal/snapshot"
 )
@@ -10,7 +12,8 @@ import (
 // belongs to one goroutine.
 //
 // The interface will not grow. It asks only for moments, so it also suits a
-// filter whose estimate is not Gaussian, as a [Mixture]'s is not.
+// filter whose estimate is not Gaussian, as a [Mixture]'s is not. A filter
+// of your own makes its Innovations with an [Innovator].
 type Filter[U any] interface {
 	// Predict advances the estimate by dt, over which u acted. dt may be zero.
 	Predict(u U, dt float64) error
@@ -34,6 +37,8 @@ var (
 	_ Filter[int] = (*UKF[int])(nil)
 	_ Filter[int] = (*Mixture[int])(nil)
 	_ Filter[int] = (*Dual[int])(nil)
+	_ Filter[int] = (*Particle[int])(nil)
+	_ Filter[int] = (*FixedLag[int])(nil)
 )
 
 // EKF is the extended Kalman filter, which linearises the model at the mean.
@@ -129,7 +134,7 @@ func (f *single[U]) Step(y []float64, u U, dt float64) (Innovation, error) {
 	if !finiteNonNegative(dt) {
 		return Innovation{}, stepError(dt)
 	}
-	if f.direct && len(y) == 1 && y[0] == y[0] {
+	if f.direct && len(y) == 1 && !math.IsNaN(y[0]) {
 		// The ordinary course of a small EKF, in one pass. Anything unusual, a model's error included, is done again below.
 		dst, src, ev := f.spare(), f.present(), &f.evidence
 		if f.stepLinearizer.LinearizeStep(dst.Mean, f.whole, src.Mean, u, dt) == nil && f.admits(dst.Mean) &&
@@ -151,13 +156,20 @@ func (f *single[U]) Step(y []float64, u U, dt float64) (Innovation, error) {
 }
 
 func (f *single[U]) conclude(prior *belief, y []float64, u U) (Innovation, error) {
-	if err := f.update(f.spare(), prior, y, u, f.cutoff()); err != nil {
+	p := passage{y, f.cutoff()}
+	if f.screen != nil {
+		var err error
+		if p, err = f.sift(y, func() error { return f.examine(prior, y, u) }); err != nil {
+			return Innovation{}, err
+		}
+	}
+	if err := f.update(f.spare(), prior, p.y, u, p.cutoff); err != nil {
 		return Innovation{}, err
 	}
 	f.now ^= 1
 	ev := &f.evidence
 	ev.repaired = ev.repaired || f.repaired
-	f.remember(ev, ev.squaredDistance > f.threshold)
+	f.remember(ev, ev.squaredDistance)
 	return Innovation{ev}, nil
 }
 
@@ -194,19 +206,29 @@ func (f *single[U]) kind() string {
 // MarshalBinary returns a snapshot of all that the filter has learnt.
 func (f *single[U]) MarshalBinary() ([]byte, error) {
 	w := snapshot.NewWriter(f.kind(), 1)
+	f.writeAll(w)
+	return w.Finish(), nil
+}
+
+func (f *single[U]) writeAll(w *snapshot.Writer) {
 	f.writeShape(w)
 	f.write(w)
 	writeBelief(w, f.present())
-	return w.Finish(), nil
+}
+
+// readAll reads what writeAll wrote, into the spare belief and a copy of the memory.
+func (f *single[U]) readAll(r *snapshot.Reader) memory {
+	f.readShape(r)
+	memory := f.read(r)
+	f.readBelief(r, f.spare())
+	return memory
 }
 
 // UnmarshalBinary resumes from a snapshot, bit for bit if the model and the
 // configuration are the same. It refuses one of another shape.
 func (f *single[U]) UnmarshalBinary(data []byte) error {
 	r := snapshot.Open(data, f.kind(), 1)
-	f.readShape(r)
-	memory := f.read(r)
-	f.readBelief(r, f.spare())
+	memory := f.readAll(r)
 	if err := r.Close(); err != nil {
 		return err
 	}

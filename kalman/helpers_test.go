@@ -162,11 +162,31 @@ func makers() map[string]maker {
 			}
 		}
 	}
+	all["fixed lag"] = func(t reporter, model kalman.Model[input], config kalman.Config) filter {
+		return plainEKF.fixedLag(t, model, config, 3)
+	}
 	return all
 }
 
-func eachFilter(t *testing.T, test func(*testing.T, maker)) {
-	for name, build := range makers() {
+// sampler is a particle filter, which learns no noise.
+type sampler struct{ *kalman.Particle[input] }
+
+func (sampler) NoiseScale(int) float64 { return 1 }
+
+// allMakers adds a small particle filter to makers, for the tests that ask for no exact estimate.
+func allMakers() map[string]maker {
+	all := makers()
+	all["particle"] = func(t reporter, model kalman.Model[input], config kalman.Config) filter {
+		config.NoiseMemory = 0
+		return sampler{newParticle(t, model, kalman.ParticleConfig{Config: config, Particles: 64})}
+	}
+	return all
+}
+
+func eachFilter(t *testing.T, test func(*testing.T, maker)) { eachOf(t, makers(), test) }
+
+func eachOf(t *testing.T, all map[string]maker, test func(*testing.T, maker)) {
+	for name, build := range all {
 		t.Run(name, func(t *testing.T) { test(t, build) })
 	}
 }

@@ -59,11 +59,21 @@ func (v Innovation) LogLikelihood() float64 {
 	return v.evidence.logLikelihood()
 }
 
-// Gated reports whether the measurement was ignored as an outlier.
+// Gated reports whether the whole measurement was ignored as an outlier.
 func (v Innovation) Gated() bool { return v.evidence != nil && v.evidence.gated }
 
+// Ignored reports whether the gate ignored output i. If [Config].GateEach has
+// ignored only some outputs, the other methods treat those as missing.
+func (v Innovation) Ignored(i int) bool {
+	e := v.evidence
+	if e == nil || !e.missing(i) {
+		return v.Gated()
+	}
+	return e.outliers != nil && e.outliers[i]
+}
+
 // Repaired reports whether a covariance had to be repaired, in this update or
-// in a prediction since the one before.
+// in a prediction since the one before. If that is frequent, set [Config].SquareRoot.
 func (v Innovation) Repaired() bool { return v.evidence != nil && v.evidence.repaired }
 
 // evidence is what an update learns of a measurement.
@@ -74,6 +84,10 @@ type evidence struct {
 	gated, repaired     bool
 	// blank marks a measurement with every entry missing.
 	blank bool
+	// outliers marks what a [screen] found, and is nil without one.
+	outliers []bool
+	// vague marks a prediction over vagueRatio times as wide as the noise, in variance.
+	vague bool
 
 	// factor is the Cholesky factor U of S, with zero rows for outputs that are
 	// missing or redundant, and whitened solves U' z = residual. The scalar
@@ -98,6 +112,7 @@ func newEvidence(m int) evidence {
 		whitened:   make([]float64, m),
 		masked:     make([]float64, m*m),
 		growth:     make([]float64, m),
+		parts:      make([]likelihoodPart, 0, 1),
 	}
 }
 
@@ -130,6 +145,23 @@ func (e *evidence) compare(y []float64) error {
 }
 
 func (e *evidence) missing(output int) bool { return math.IsNaN(e.residual[output]) }
+
+// An update in covariance form subtracts, and rounding leaves an error of about
+// roundingShare times the variance before it. That matters once the prediction's
+// variance is over vagueRatio times the noise's.
+const (
+	vagueRatio    = 1e12
+	roundingShare = 1e-15
+)
+
+// checkVagueness sets e.vague for the noise covariance r, after compare.
+func (e *evidence) checkVagueness(r []float64) {
+	e.vague = false
+	for i := range e.residual {
+		k := i * (len(e.residual) + 1)
+		e.vague = e.vague || !e.missing(i) && r[k] > 0 && e.covariance[k] > vagueRatio*r[k]
+	}
+}
 
 // mask returns a copy of an outputs by outputs matrix, with the rows and
 // columns of the missing outputs zero.
@@ -185,6 +217,9 @@ func (e *evidence) condition(dst, src *belief, cross []float64) {
 		kernel.Axpy(dst.Mean, z, w)
 		kernel.RankOne(dst.Covariance, before, -1, w)
 		before = dst.Covariance
+	}
+	for i := 0; e.vague && i < n*n; i += n + 1 { // or a variance might be rounded to 0
+		dst.Covariance[i] += roundingShare * src.Covariance[i]
 	}
 }
 

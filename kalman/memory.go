@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/battery/battery/internal/filtering"
 	"github.com/battery/battery/internal/kernel"
 	"github.com/battery/battery/internal/snapshot"
 )
@@ -11,13 +12,14 @@ import (
 // memory is what a filter carries from step to step beside its estimate.
 type memory struct {
 	gate
+	screen  *screen // nil unless outputs are gated one by one
 	learner noiseLearner
 	// unreported marks a repair in a prediction that no Innovation has told of yet.
 	unreported bool
 }
 
 func newMemory(c Config, outputs int) memory {
-	m := memory{gate: gate{threshold: math.Inf(1), limit: c.GateLimit}}
+	m := memory{gate: gate{threshold: math.Inf(1), limit: c.GateLimit}, screen: newScreen(c, outputs)}
 	if c.Gate > 0 {
 		m.threshold = c.Gate * c.Gate
 	}
@@ -27,8 +29,12 @@ func newMemory(c Config, outputs int) memory {
 	return m
 }
 
-// remember closes an update that succeeded.
-func (m *memory) remember(e *evidence, outside bool) {
+// remember closes an update that succeeded, whose measurement lay this far from the prediction.
+func (m *memory) remember(e *evidence, squaredDistance float64) {
+	outside := squaredDistance > m.threshold
+	if m.screen != nil {
+		outside, e.outliers = slices.Contains(m.screen.outliers, true), m.screen.outliers
+	}
 	if m.unreported {
 		e.repaired, m.unreported = true, false
 	}
@@ -117,11 +123,7 @@ func (l *noiseLearner) factor(output int) float64 {
 
 // apply scales the noise covariance r, keeping its correlations.
 func (l *noiseLearner) apply(r []float64) {
-	for i, a := range l.scale {
-		for j, b := range l.scale {
-			r[i*len(l.scale)+j] *= math.Sqrt(a * b)
-		}
-	}
+	filtering.ScaleNoise(r, len(l.scale), l.factor)
 }
 
 // assess writes E[v²]/R - 1 for each output to e.growth. It destroys r.

@@ -38,13 +38,10 @@ type MixtureConfig struct {
 	MaxStd []float64
 }
 
-// maxMixtureSize bounds the numbers that a mixture's components hold.
-const maxMixtureSize = 1 << 26
-
 func (c MixtureConfig) resolved(n int) (MixtureConfig, error) {
 	c.MaxComponents = cmp.Or(c.MaxComponents, 32)
 	c.Power, c.PruneWeight, c.MergeDistance = cmp.Or(c.Power, 1), cmp.Or(c.PruneWeight, 1e-6), cmp.Or(c.MergeDistance, 1)
-	most := min(maxDimension, maxMixtureSize/(n*n))
+	most := min(maxDimension, maxNumbers/(n*n))
 	switch {
 	case c.MaxComponents < 1 || c.MaxComponents > most:
 		return c, configError("MaxComponents is %d, want 1 to %d", c.MaxComponents, most)

@@ -19,12 +19,16 @@ type verdict struct {
 }
 
 func (f *Mixture[U]) conclude(prior []component, y []float64, u U, elapsed float64) (Innovation, error) {
-	nearest, err := f.updateAll(prior, y, u)
+	p, err := f.sift(prior, y, u)
+	if err != nil {
+		return Innovation{}, err
+	}
+	nearest, err := f.updateAll(prior, p.y, u, p.cutoff)
 	if err != nil {
 		return Innovation{}, err
 	}
 	ev := &f.evidence
-	if err := f.pool(y); err != nil {
+	if err := f.pool(p.y); err != nil {
 		return Innovation{}, err
 	}
 	if !ev.gated && !ev.blank {
@@ -32,7 +36,7 @@ func (f *Mixture[U]) conclude(prior []component, y []float64, u U, elapsed float
 		elapsed = 0
 	}
 	f.elapsed = elapsed
-	f.one.remember(ev, nearest > f.one.threshold)
+	f.one.remember(ev, nearest)
 	f.updated = f.prune(f.updated)
 	if !ev.gated && !ev.blank {
 		f.updated = f.merge(f.updated)
@@ -41,11 +45,24 @@ func (f *Mixture[U]) conclude(prior []component, y []float64, u U, elapsed float
 	return Innovation{ev}, nil
 }
 
+// sift returns what the gate lets through. An output is ignored only if it is an outlier to every component.
+func (f *Mixture[U]) sift(prior []component, y []float64, u U) (passage, error) {
+	if f.one.screen == nil {
+		return passage{y, f.one.cutoff()}, nil
+	}
+	return f.one.sift(y, func() error {
+		for i := range prior {
+			_ = f.one.examine(&prior[i].belief, y, u) // the update meets the same error, and drops the component
+		}
+		return nil
+	})
+}
+
 // updateAll fills f.updated and f.verdicts, and returns the least squared
 // distance. A component that fails is left with no weight.
-func (f *Mixture[U]) updateAll(prior []component, y []float64, u U) (nearest float64, err error) {
+func (f *Mixture[U]) updateAll(prior []component, y []float64, u U, cutoff float64) (nearest float64, err error) {
 	f.updated = f.updated[:len(prior)]
-	cutoff, gated := f.one.cutoff(), true
+	gated := true
 	for i := range prior {
 		if v := f.updateOne(i, prior, y, u, cutoff); v.err == nil && !v.gated {
 			cutoff, gated = math.Inf(1), false

@@ -3,9 +3,6 @@ package kalman
 import (
 	"context"
 	"fmt"
-	"slices"
-
-	"github.com/battery/battery/internal/kernel"
 )
 
 // Observation is one step of a recording: the arguments of [Filter.Step].
@@ -44,7 +41,8 @@ type Smoothed struct {
 // Smooth estimates the state at each observation from the whole recording: a
 // filter runs forward, and the Rauch-Tung-Striebel recursion runs back. The
 // backward pass steps the model again, so the model's results must depend on its
-// arguments alone.
+// arguments alone. If a prior is so vague that rounding would swallow a variance,
+// Smooth starts again in square-root form.
 func Smooth[U any](ctx context.Context, model Model[U], recording []Observation[U], config SmoothConfig) (*Smoothed, error) {
 	s := &smoother[U]{recording: recording, progress: config.Progress, total: 2*len(recording) - 1}
 	if err := s.init(model, config.Method, config.Config); err != nil {
@@ -53,6 +51,10 @@ func Smooth[U any](ctx context.Context, model Model[U], recording []Observation[
 	result := &Smoothed{States: make([]Gaussian, len(recording))}
 	if err := s.forward(ctx, result); err != nil {
 		return nil, err
+	}
+	if s.needsRoot() {
+		config.SquareRoot = true
+		return Smooth(ctx, model, recording, config)
 	}
 	if err := s.backward(ctx, result.States); err != nil {
 		return nil, err
@@ -109,9 +111,11 @@ func (s *smoother[U]) checkpoint(ctx context.Context) error {
 	return ctx.Err()
 }
 
+func (s *smoother[U]) needsRoot() bool { return s.metVague && !s.config.SquareRoot }
+
 func atObservation(k int, err error) error { return fmt.Errorf("%w, at observation %d", err, k) }
 
-// forward stores the filtered beliefs, in the filter's own form.
+// forward stores the filtered beliefs, in the filter's own form. It stops early if they need the square-root form.
 func (s *smoother[U]) forward(ctx context.Context, result *Smoothed) error {
 	for k, o := range s.recording {
 		if err := s.checkpoint(ctx); err != nil {
@@ -120,6 +124,9 @@ func (s *smoother[U]) forward(ctx context.Context, result *Smoothed) error {
 		innovation, err := s.Step(o.Output, o.Input, o.Elapsed)
 		if err != nil {
 			return atObservation(k, err)
+		}
+		if s.needsRoot() {
+			return nil
 		}
 		if innovation.Gated() {
 			result.Gated++
@@ -136,59 +143,28 @@ func (s *smoother[U]) forward(ctx context.Context, result *Smoothed) error {
 	return nil
 }
 
-// backward turns the filtered beliefs into smoothed ones. It works on factors,
-//
-//	xs = x + G (xs_next - x_pred),   Ps = Ux' Ux + G Ps_next G',
-//
-// with G and Ux from an [array], so no covariance is subtracted from another.
+// backward turns the filtered beliefs into smoothed ones.
 func (s *smoother[U]) backward(ctx context.Context, states []Gaussian) error {
 	if len(states) == 0 {
 		return nil
 	}
-	// A combination of states that is predicted to this fraction of their
-	// deviations is known, and tells nothing about the past.
-	const negligible = 1e-9
-	n, last := s.n, len(states)-1
-	joint, gap := newArray(n, n), make([]float64, n)
-	factor, gain, rows := make([]float64, n*n), make([]float64, n*n), make([]float64, n*n)
-	directions, _ := s.directionsOf((*belief)(&states[last]))
-	smoothedFactor := slices.Clone(directions)
-	copy(states[last].Covariance, s.covarianceOf((*belief)(&states[last])))
-	for k := last - 1; k >= 0; k-- {
+	r, l, last := newRecursion(s.n), newLink(s.n), (*belief)(&states[len(states)-1])
+	if s.metVague { // then a small fraction of a deviation is still real
+		r.negligible = 1e-14
+	}
+	s.beginBack(r, last)
+	copy(last.Covariance, s.covarianceOf(last))
+	for k := len(states) - 2; k >= 0; k-- {
 		if err := s.checkpoint(ctx); err != nil {
 			return err
 		}
 		b, o := (*belief)(&states[k]), s.recording[k+1]
-		directions, _ = s.directionsOf(b)
-		if err := s.carryStep(b, directions, o.Input, o.Elapsed); err != nil {
-			return atObservation(k+1, modelError(inPredict, err))
-		}
-		q, err := s.processNoise(b.Mean, o.Input, o.Elapsed)
-		if err != nil {
+		if err := s.connect(&l, r, b, o.Input, o.Elapsed); err != nil {
 			return atObservation(k+1, err)
 		}
-		s.repairer.Factorize(factor, q)
-		joint.load(factor, &s.stepImage, negligible)
-		joint.triangulate(directions)
-		joint.block(factor, 0, 0, n)
-		joint.block(gain, 0, n, n)
-		kernel.Solve(gain, factor, n, n) // G'
-
-		s.bounds.Clip(s.stepImage.mean)
-		for i, predicted := range s.stepImage.mean {
-			gap[i] = states[k+1].Mean[i] - predicted
-		}
-		for i, d := range gap {
-			kernel.Axpy(b.Mean, d, gain[i*n:])
-		}
-		kernel.Mul(rows, smoothedFactor, gain, n, n, n)
-		joint.block(smoothedFactor, n, n, n)
-		absorbRows(smoothedFactor, rows, n)
-		kernel.SymmetricMul(b.Covariance, smoothedFactor, smoothedFactor, n, n)
-		if err := checkFinite("smooth", b); err != nil {
+		if err := s.stepBack(b, r, &l); err != nil {
 			return atObservation(k, err)
 		}
-		s.bounds.Project(b.Mean, b.Covariance)
 	}
 	return nil
 }

@@ -104,3 +104,18 @@ func TestSmoothBackCompletesAFiltersRecord(t *testing.T) {
 		nearGaussian(t, fmt.Sprint("step ", k), states[k], kalman.Gaussian{Mean: s.XSmooth, Covariance: s.PSmooth}, 1e-9)
 	}
 }
+
+// With a flat prior and no process noise, smoothing is the least-squares line.
+func TestSmoothingAfterAVaguePrior(t *testing.T) {
+	const r = 0.01
+	model := linear{2, []float64{1, 1, 0, 1}, []float64{1, 0}}
+	eachForm(t, func(t *testing.T, f form) {
+		got := f.smooth(t, model, recordingOf(1, 3, 2, 5, 4), kalman.Config{Covariance: []float64{1e16, 1e16}, MeasurementNoise: []float64{r}})
+		for k, state := range got.States {
+			d := float64(k - 2)
+			nearGaussian(t, fmt.Sprint("state ", k), state, kalman.Gaussian{
+				Mean: []float64{3 + 0.8*d, 0.8}, Covariance: []float64{r/5 + d*d*r/10, d * r / 10, d * r / 10, r / 10},
+			}, 1e-5)
+		}
+	})
+}

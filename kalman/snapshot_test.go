@@ -14,7 +14,7 @@ import (
 )
 
 func TestARestoredFilterContinuesBitForBit(t *testing.T) {
-	eachFilter(t, func(t *testing.T, build maker) {
+	eachOf(t, allMakers(), func(t *testing.T, build maker) {
 		seeded.Check(t, func(t *rapid.T) {
 			rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 			model := rapid.SampledFrom([]kalman.Model[input]{steppedCircuit{}, bare{pendulum{9.81, 0}}, track{0.3}, draining{pair, 5}}).Draw(t, "model")
@@ -51,13 +51,16 @@ func TestARestoredFilterContinuesBitForBit(t *testing.T) {
 func TestForeignSnapshotsAreRefused(t *testing.T) {
 	learning := circuitConfig()
 	learning.NoiseMemory = 10
-	all := makers()
+	all := allMakers()
 	for name, build := range all {
 		f := build(t, circuit{}, circuitConfig())
 		own := snapshotOf(t, f)
 		damaged := bytes.Clone(own)
 		damaged[len(own)/2] ^= 1
-		foreign := [][]byte{nil, own[:len(own)-1], damaged, snapshotOf(t, build(t, pair, unitNoise)), snapshotOf(t, build(t, circuit{}, learning))}
+		foreign := [][]byte{nil, own[:len(own)-1], damaged, snapshotOf(t, build(t, pair, unitNoise))}
+		if name != "particle" {
+			foreign = append(foreign, snapshotOf(t, build(t, circuit{}, learning)))
+		}
 		for otherName, other := range all {
 			if otherName != name {
 				foreign = append(foreign, snapshotOf(t, other(t, circuit{}, circuitConfig())))
@@ -95,12 +98,12 @@ func TestOneEKFServesManySystems(t *testing.T) {
 }
 
 // frozen names the stored sample of each format. Each is its filter after frozenRun.
-var frozen = map[string]string{"ekf": "EKF", "ukf": "square-root UKF", "mixture": "mixture of EKF", "dual": "dual EKF"}
+var frozen = map[string]string{"ekf": "EKF", "ukf": "square-root UKF", "mixture": "mixture of EKF", "dual": "dual EKF", "fixedlag": "fixed lag", "particle": "particle"}
 
 func frozenFilter(t reporter, name string) filter {
 	config := circuitConfig()
 	config.Gate, config.NoiseMemory = 5, 20
-	return makers()[frozen[name]](t, circuit{}, config)
+	return allMakers()[frozen[name]](t, circuit{}, config)
 }
 
 func frozenRun(t reporter, f filter) {

@@ -62,7 +62,16 @@ func (e *engine[U]) update(dst, src *belief, y []float64, u U, cutoff float64) e
 // which r is noise. It reports false if there is anything unusual about them.
 func (e *evidence) acceptScalar(residual, s, r, cutoff float64) bool {
 	e.residual[0], e.covariance[0], e.squaredDistance, e.blank = residual, s, residual*residual/s, false
-	return s >= r && r > 0 && s <= maxVariance && e.squaredDistance <= cutoff
+	return s >= r && r > 0 && s <= vagueRatio*r && s <= maxVariance && e.squaredDistance <= cutoff
+}
+
+// examine shows the screen how y compares with the output of src.
+func (e *engine[U]) examine(src *belief, y []float64, u U) error {
+	_, err := e.innovate(&e.evidence, src, src.Mean, y, u)
+	if err == nil {
+		e.screen.examine(&e.evidence)
+	}
+	return err
 }
 
 // maxVariance is about the largest number that kernel.Finite accepts.
@@ -116,6 +125,8 @@ func (e *engine[U]) innovate(ev *evidence, src *belief, at, y []float64, u U) (*
 		if err := ev.compare(y); err != nil {
 			return nil, err
 		}
+		ev.checkVagueness(r)
+		e.metVague = e.metVague || ev.vague
 		if e.config.SquareRoot {
 			return src, e.root.factorize(ev, &e.outputImage, src.Covariance, r)
 		}
@@ -152,16 +163,9 @@ func (e *engine[U]) expectExtended(ev *evidence, src *belief, at []float64, u U)
 	if e.numericOutput {
 		e.scaleDifferences(e.covarianceOf(src))
 	}
-	h := e.jacobian[:m*n]
-	if err := e.outputLinearizer.LinearizeOutput(ev.predicted, h, at, u); err != nil {
+	h, err := e.linearizeOutput(ev.predicted, e.jacobian, src.Mean, at, u)
+	if err != nil {
 		return err
-	}
-	for j, x := range src.Mean {
-		if offset := x - at[j]; offset != 0 { // in an iteration
-			for i := range m {
-				ev.predicted[i] += h[i*n+j] * offset
-			}
-		}
 	}
 	for i := range m {
 		kernel.MatVec(e.cross[i*n:][:n], src.Covariance, h[i*n:][:n])
@@ -184,6 +188,7 @@ func (e *engine[U]) correct(dst, src *belief, ev *evidence) error {
 		e.root.condition(dst, src.Mean, ev.whitened)
 	} else {
 		ev.condition(dst, src, e.cross)
+		e.repaired = e.repaired || ev.vague
 	}
 	if err := e.repairer.salvage(inUpdate, dst, &e.repaired); err != nil {
 		return err

@@ -1,6 +1,7 @@
 package kalman_test
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -184,10 +185,10 @@ func TestSteppingAllocatesNothing(t *testing.T) {
 		n, m := model.Dims()
 		measurements, u := [][]float64{normals(rng, m, 1), normals(rng, m, 1e3), gappy(rng, m)}, input{0.1, 0.1}
 		measurements[2][0] = math.NaN()
-		for _, config := range []kalman.Config{{Gate: 5}, {NoiseMemory: 50}, {Iterations: 3}} {
+		for _, config := range []kalman.Config{{Gate: 5}, {Gate: 5, GateEach: true}, {NoiseMemory: 50}, {Iterations: 3}} {
 			config.MeasurementNoise, config.ProcessNoiseRate = randomCovariance(rng, m, 5), randomCovariance(rng, n, n+1)
-			for kind, build := range makers() {
-				if config.Iterations > 0 && kind != plainEKF.name {
+			for kind, build := range allMakers() {
+				if config.Iterations > 0 && kind != plainEKF.name && kind != "dual EKF" {
 					continue
 				}
 				f := build(t, model, config)
@@ -209,4 +210,66 @@ func TestSteppingAllocatesNothing(t *testing.T) {
 			}
 		}
 	}
+}
+
+// Three sensors read one level, of which little is known. Only their disagreement shows the spike.
+func TestGateEachIgnoresOnlyTheSpike(t *testing.T) {
+	model := linear{2, []float64{1, 0, 0, 1}, []float64{1, 0, 1, 0, 1, 0}}
+	nan := math.NaN()
+	eachOf(t, allMakers(), func(t *testing.T, build maker) {
+		config := kalman.Config{Covariance: []float64{100, 1}, MeasurementNoise: []float64{0.01, 0.01, 0.01}}
+		plain := build(t, model, config)
+		config.Gate, config.GateEach, config.GateLimit = 4, true, 3
+		gated := build(t, model, config)
+		for k, c := range []struct{ y, used []float64 }{
+			{[]float64{1, 5, 1.1}, []float64{1, nan, 1.1}},
+			{[]float64{1, 1.1, nan}, []float64{1, 1.1, nan}},
+			{[]float64{nan, nan, nan}, []float64{nan, nan, nan}},
+			{[]float64{-70, 1, 90}, []float64{nan, 1, nan}},
+			{[]float64{80, nan, 90}, []float64{nan, nan, nan}},
+			{[]float64{1, 1, 9}, []float64{1, 1, nan}},
+			{[]float64{1, 1, 9}, []float64{1, 1, 9}}, // the gate has opened
+		} {
+			got := step(t, gated, nil, 1, c.y...)
+			step(t, plain, nil, 1, c.used...)
+			for i, v := range c.y {
+				if want := !math.IsNaN(v) && math.IsNaN(c.used[i]); got.Ignored(i) != want || got.Gated() != (k == 4) {
+					t.Errorf("step %d: output %d is ignored: %t, and all are: %t", k, i, got.Ignored(i), got.Gated())
+				}
+			}
+			nearGaussian(t, fmt.Sprint("step ", k), stateOf(gated, 2), stateOf(plain, 2), 1e-12)
+		}
+	})
+}
+
+// With Jacobians and fixed noise, a small EKF takes a Step by a path of its own.
+func TestStepIsPredictAndUpdate(t *testing.T) {
+	rng := rand.New(rand.NewPCG(13, 0))
+	for n := 1; n <= 5; n++ {
+		model, config := randomLinear(rng, n, 1)
+		config.Mean, config.Gate, config.GateLimit = nil, 1.5, 2
+		for _, model := range []kalman.Model[input]{model, boxed{model}} {
+			whole, parts := plainEKF.make(t, model, config), plainEKF.make(t, model, config)
+			for range 100 {
+				y, u := gappy(rng, 1), normals(rng, 1, 0.3)
+				got := step(t, whole, u, 1, y...)
+				check(t, parts.Predict(u, 1))
+				want, err := parts.Update(y, u)
+				check(t, err)
+				nearGaussian(t, "the estimate", stateOf(whole, n), stateOf(parts, n), 1e-12)
+				near(t, "the likelihood and the gate's count",
+					[]float64{got.LogLikelihood(), float64(whole.Outliers())}, []float64{want.LogLikelihood(), float64(parts.Outliers())}, 1e-12)
+			}
+		}
+	}
+}
+
+func TestAVaguePriorLeavesAVariance(t *testing.T) {
+	eachFilter(t, func(t *testing.T, build maker) {
+		f := build(t, linear{2, []float64{1, 0, 0, 1}, []float64{1, 0}}, kalman.Config{Covariance: []float64{1e16, 1}, MeasurementNoise: []float64{1}})
+		innovation := step(t, f, nil, 1, 3)
+		if variance := stateOf(f, 2).Covariance[0]; !(math.Abs(variance-1) < 1e-6 || variance > 1 && innovation.Repaired()) {
+			t.Errorf("the variance is %g, want 1, or more with a repair reported", variance)
+		}
+	})
 }

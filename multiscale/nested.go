@@ -16,8 +16,13 @@ import (
 // NestedConfig configures a [Nested] filter.
 type NestedConfig struct {
 	// Config covers the whole state, parameters included. Process noise that
-	// correlates states with parameters is left out. SquareRoot and Iterations
-	// are not available.
+	// correlates states with parameters is left out. SquareRoot is not available.
+	//
+	// Iterations applies to both filters. The fast one iterates each update, and the
+	// slow one runs its window again from the corrected parameters, which a wide prior
+	// on them calls for. The filter then keeps the inputs of the open window, so do not
+	// change what an input points to. A snapshot leaves those inputs out, and resumes
+	// bit for bit only from the end of a window.
 	kalman.Config
 	// Method is that of the fast filter.
 	Method kalman.Method
@@ -44,7 +49,8 @@ const defaultWindow = 100
 // such as a rest, leaves them alone; its evidence waits for the next that they act in.
 //
 // A [kalman.Innovation] is the fast filter's: its variance, and so the gate,
-// leaves out the uncertainty of the parameters. [Nested.State] includes it.
+// leaves out the uncertainty of the parameters. [Nested.State] includes it. After a
+// wide prior, start a [kalman.Monitor] only once the first window has ended.
 type Nested[U any] struct {
 	n, m, nx, np int // the counts of all states, outputs, leading states and parameters
 	window       int
@@ -65,6 +71,7 @@ type Nested[U any] struct {
 
 	now, next *stage // a step writes next, and turns to it on success
 	work      nestedWork
+	replay    *replay[U] // nil without iterations
 }
 
 var _ core.SavedFilter[int] = (*Nested[int])(nil)
@@ -141,12 +148,24 @@ type nestedWork struct {
 
 // NewNested returns a nested filter.
 func NewNested[U any](model kalman.Model[U], config NestedConfig) (*Nested[U], error) {
+	f, err := newNested(model, config)
+	if err == nil && config.Iterations > 1 {
+		f.replay, err = newReplay(f, model, config)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+// newNested returns a filter that runs each window once.
+func newNested[U any](model kalman.Model[U], config NestedConfig) (*Nested[U], error) {
 	checker, err := kalman.NewEKF(model, config.Config)
 	if err != nil {
 		return nil, fmt.Errorf("multiscale: %w", err)
 	}
 	n, m := model.Dims()
-	if err := filtering.CheckSplit("nested", config.Split, n, config.SquareRoot, config.Iterations); err != nil {
+	if err := filtering.CheckSplit("nested", config.Split, n, config.SquareRoot); err != nil {
 		return nil, fmt.Errorf("multiscale: %w", err)
 	}
 	if config.Window < 0 {
@@ -173,6 +192,9 @@ func NewNested[U any](model kalman.Model[U], config NestedConfig) (*Nested[U], e
 	f.numeric = !knowsStep || !knowsOutput
 	f.noiser, _ = model.(kalman.ProcessNoiser[U])
 	f.head = newHead(model, nx, f.linearizer.Lower, f.linearizer.Upper)
+	if config.Iterations > 1 {
+		f.head.iterated = newIterated(f.linearizer, n, m)
+	}
 	if f.fast, err = f.head.newFilter(config); err != nil {
 		return nil, err
 	}
@@ -250,6 +272,7 @@ func (f *Nested[U]) adoptNext() error {
 		return numericsError(err.Error())
 	}
 	f.now, f.next = f.next, f.now
+	f.replay.restart(f.now)
 	return nil
 }
 
@@ -316,6 +339,7 @@ func (f *Nested[U]) UnmarshalBinary(data []byte) error {
 	}
 	f.fast.State(s.mean[:f.nx], s.fastError)
 	f.now, f.next = f.next, f.now
+	f.replay.restart(f.now)
 	return nil
 }
 

@@ -15,6 +15,7 @@ func (f *Nested[U]) Predict(u U, dt float64) error {
 		return err
 	}
 	f.now, f.next = f.next, f.now
+	f.replay.keep(f.now)
 	return nil
 }
 
@@ -63,6 +64,7 @@ func (f *Nested[U]) predict(u U, dt float64) error {
 	f.fast.State(to.mean[:nx], to.fastError)
 	f.bounds.Clip(to.mean)
 	f.excite(to, h.stepJacobian, to.fastError, nx)
+	f.replay.notePrediction(u, dt)
 	return nil
 }
 
@@ -122,12 +124,15 @@ func (f *Nested[U]) excite(s *stage, jacobian, covariance []float64, rows int) {
 func (f *Nested[U]) conclude(y []float64, u U) (kalman.Innovation, error) {
 	innovation, err := f.update(f.next, y, u)
 	if err == nil {
+		f.replay.noteUpdate(y, u, innovation)
 		err = f.turn()
 	}
 	if err != nil {
 		f.restoreFast()
+		f.replay.undo()
 		return kalman.Innovation{}, err
 	}
+	f.replay.keep(f.now)
 	return innovation, nil
 }
 
@@ -139,6 +144,7 @@ func (f *Nested[U]) turn() error {
 			return f.adoptNext()
 		}
 		s.updates = 0
+		f.replay.restart(s)
 	}
 	f.now, f.next = f.next, f.now
 	return nil
@@ -160,13 +166,22 @@ func (f *Nested[U]) update(s *stage, y []float64, u U) (kalman.Innovation, error
 		return kalman.Innovation{}, fmt.Errorf("multiscale: update: %w", err)
 	}
 	h.at = s.mean
+	if h.iterated != nil {
+		copy(h.iterated.point, s.mean)
+	}
 	innovation, err := f.fast.Update(y, u)
 	if err != nil {
 		return innovation, fmt.Errorf("multiscale: %w", err)
 	}
 	s.updates++
 	if !innovation.Gated() {
-		f.gather(s, innovation)
+		last := innovation
+		if h.iterated != nil {
+			if last, err = f.lastInnovation(s, innovation); err != nil {
+				return innovation, fmt.Errorf("multiscale: %w", err)
+			}
+		}
+		f.gather(s, last)
 	}
 	f.fast.State(s.mean[:f.nx], s.fastError)
 	if !kernel.Finite(s.kept) {

@@ -2,8 +2,10 @@ package multiscale
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/battery/battery/internal/core"
+	"github.com/battery/battery/internal/filtering"
 	"github.com/battery/battery/kalman"
 )
 
@@ -24,6 +26,10 @@ type head[U any] struct {
 	output, outputJacobian []float64
 
 	point, image []float64 // a sigma point with the parameters, and its step
+
+	iterated *iterated[U] // nil without iterations
+	// noiseScale, if not nil, gives the factors that another filter has learnt on the measurement noise.
+	noiseScale func(output int) float64
 }
 
 func newHead[U any](model kalman.Model[U], nx int, lower, upper []float64) *head[U] {
@@ -83,7 +89,13 @@ func (h *head[U]) LinearizeStep(next, jacobian, _ []float64, _ U, _ float64) err
 	return nil
 }
 
-func (h *head[U]) LinearizeOutput(y, jacobian, _ []float64, _ U) error {
+func (h *head[U]) LinearizeOutput(y, jacobian, x []float64, u U) error {
+	if it := h.iterated; it != nil && !slices.Equal(x, it.point[:h.nx]) {
+		copy(it.point, x)
+		if err := it.linearizer.LinearizeOutput(h.output, h.outputJacobian, it.point, u); err != nil {
+			return err
+		}
+	}
 	copy(y, h.output)
 	copyBlock(jacobian, h.nx, h.outputJacobian, h.n, h.m, h.nx)
 	return nil
@@ -96,6 +108,12 @@ func (h *head[U]) AddProcessNoise(q, _ []float64, _ U, _ float64) {
 func (h *head[U]) AddMeasurementNoise(r, _ []float64, u U) {
 	if h.noiser != nil {
 		h.noiser.AddMeasurementNoise(r, h.at, u)
+	}
+	if h.noiseScale != nil {
+		filtering.ScaleNoise(r, h.m, h.noiseScale)
+	}
+	if h.iterated != nil {
+		copy(h.iterated.covariance, r)
 	}
 }
 

@@ -11,10 +11,25 @@ func (f *Nested[U]) EndWindow() error {
 	return f.adoptNext()
 }
 
-// correctParameters is the slow filter. With V'V = I + information, ξ has the
-// mean V⁻¹ V'⁻¹ score and the covariance V⁻¹ V'⁻¹, so that the sensitivity to
-// what remains unknown is V'⁻¹ sensitivity.
+// correctParameters is the slow filter.
 func (f *Nested[U]) correctParameters(s *stage) {
+	f.solve(s, nil)
+	if f.replay != nil {
+		f.repeatWindow(s)
+	}
+	for j, z := range s.score {
+		kernel.Axpy(s.mean, z, s.sensitivity[j*f.n:])
+	}
+	f.jointCovariance(f.work.joint, s)
+	f.bounds.Project(s.mean, f.work.joint)
+	f.foldDrift(s)
+}
+
+// solve weighs a window that was run at ξ = offset, where nil means 0. With
+// V'V = I + information, the rest of ξ has the mean V⁻¹ V'⁻¹ (score - offset) and the
+// covariance V⁻¹ V'⁻¹, so that the sensitivity to what remains unknown is
+// V'⁻¹ sensitivity. It leaves V in f.work.factor, and applies V'⁻¹ to both in s.
+func (f *Nested[U]) solve(s *stage, offset []float64) {
 	n, np, v := f.n, f.np, f.work.factor
 	if len(s.departure) > 0 {
 		f.weighDeparture(s)
@@ -23,14 +38,9 @@ func (f *Nested[U]) correctParameters(s *stage) {
 		s.information[j*(np+1)]++
 	}
 	f.work.parameters.Factorize(v, s.information)
+	kernel.Axpy(s.score[:len(offset)], -1, offset)
 	kernel.SolveTransposed(s.score, v, np, 1)
 	kernel.SolveTransposed(s.sensitivity, v, np, n)
-	for j, z := range s.score {
-		kernel.Axpy(s.mean, z, s.sensitivity[j*n:])
-	}
-	f.jointCovariance(f.work.joint, s)
-	f.bounds.Project(s.mean, f.work.joint)
-	f.foldDrift(s)
 }
 
 // weighDeparture replaces the window's score and information by those of the

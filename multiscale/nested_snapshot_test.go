@@ -1,6 +1,7 @@
 package multiscale_test
 
 import (
+	"maps"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -58,7 +59,9 @@ func TestNestedFrozenSnapshots(t *testing.T) {
 }
 
 func TestNestedDoesNotAllocate(t *testing.T) {
-	for name, edit := range nestedVariants {
+	variants := maps.Clone(nestedVariants)
+	variants["iterated"] = iterating
+	for name, edit := range variants {
 		f, s, _ := exercised(edit)
 		y, mean, covariance := []float64{1, 2}, make([]float64, s.n), make([]float64, s.n*s.n)
 		if count := testing.AllocsPerRun(1, func() {

@@ -118,6 +118,9 @@ func TestNestedEqualsJointFilterAtWindowEnds(t *testing.T) {
 			Config: s.config(random), Split: s.nx, Window: rapid.IntRange(1, 9).Draw(t, "window"),
 			Method: rapid.SampledFrom([]kalman.Method{kalman.Extended, kalman.Unscented}).Draw(t, "method"),
 		}
+		if config.Method == kalman.Extended {
+			config.Iterations = rapid.IntRange(0, 3).Draw(t, "iterations")
+		}
 		nested, joint := succeed(multiscale.NewNested(s, config)), succeed(kalman.NewEKF(s, config.Config))
 		for k := 1; k <= 3*config.Window; k++ {
 			u, dt, y := 1+random.Float64(), random.Float64(), normals(random, s.m)
@@ -334,8 +337,13 @@ func TestNestedKeepsBounds(t *testing.T) {
 }
 
 func TestNestedFailureChangesNothing(t *testing.T) {
-	f, s, random := exercised(nil)
-	twin, _, twinRandom := exercised(nil)
+	failuresChangeNothing(t, nil)
+	failuresChangeNothing(t, iterating)
+}
+
+func failuresChangeNothing(t *testing.T, edit func(*multiscale.NestedConfig)) {
+	f, s, random := exercised(edit)
+	twin, _, twinRandom := exercised(edit)
 	good := []float64{0, 0}
 	step := func(y []float64, u, dt float64) error {
 		_, err := f.Step(y, u, dt)
@@ -371,7 +379,7 @@ func TestNestedConfigErrors(t *testing.T) {
 		"Window":           func(c *multiscale.NestedConfig) { c.Window = -1 },
 		"Method":           func(c *multiscale.NestedConfig) { c.Method = 7 },
 		"SquareRoot":       func(c *multiscale.NestedConfig) { c.SquareRoot = true },
-		"Iterations":       func(c *multiscale.NestedConfig) { c.Iterations = 2 },
+		"Iterations":       func(c *multiscale.NestedConfig) { c.Iterations, c.Method = 2, kalman.Unscented },
 		"Mean":             func(c *multiscale.NestedConfig) { c.Mean = c.Mean[:3] },
 		"MeasurementNoise": func(c *multiscale.NestedConfig) { c.MeasurementNoise = nil },
 	} {

@@ -11,14 +11,12 @@ import (
 )
 
 // CheckSplit checks the settings of a kind of filter that splits n states from their parameters.
-func CheckSplit(kind string, split, n int, squareRoot bool, iterations int) error {
+func CheckSplit(kind string, split, n int, squareRoot bool) error {
 	switch {
 	case split < 1 || split >= n:
 		return fmt.Errorf("%w: Split is %d, want states on both sides of it, of %d in all", fault.ErrConfig, split, n)
 	case squareRoot:
 		return fmt.Errorf("%w: SquareRoot is not available in a %s filter", fault.ErrConfig, kind)
-	case iterations > 1:
-		return fmt.Errorf("%w: Iterations is not available in a %s filter", fault.ErrConfig, kind)
 	}
 	return nil
 }

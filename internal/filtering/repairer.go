@@ -108,3 +108,12 @@ func Expand(dst, given []float64, n int) {
 		}
 	}
 }
+
+// ScaleNoise multiplies each variance of the m by m covariance r by a factor, and keeps its correlations.
+func ScaleNoise(r []float64, m int, factor func(i int) float64) {
+	for i := range m {
+		for j := range m {
+			r[i*m+j] *= math.Sqrt(factor(i) * factor(j))
+		}
+	}
+}
