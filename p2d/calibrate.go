@@ -19,19 +19,17 @@ type Log struct {
 }
 
 // CalibrationConfig sets up [Calibrate]. Its zero value is sound.
-//
-// Parameters go by the names of [CalibrationParameters]. A name also stands for
-// all that begin with it and a hyphen, so "negative" is the whole electrode.
 type CalibrationConfig struct {
 	Name string // of the new cell; "" keeps the old one's
 	// Capacity is the nameplate's, in Ah, if the starting cell is of another size.
 	// That cell's area, resistance and thermal mass are first scaled to it.
 	Capacity float64
 
-	// Vary lists the parameters to fit, and nil means all. Those in Hold are left as they are.
-	Vary, Hold []string
-	// Priors replace a parameter's deviation before the fit, in the unit of [FittedParameter].Std.
-	Priors map[string]float64
+	// Vary is the terms to fit, and 0 means all. Those in Hold are left as they are.
+	Vary, Hold Terms
+	// Priors replace a term's deviation before the fit, at every knot of a curve.
+	// Each key is one term, and its value is in the unit of [FittedParameter].Std.
+	Priors map[Terms]float64
 
 	// MaxGap is the longest step over which charge is counted, in s. A log is
 	// cut at longer ones, and each part finds its own start. 0 means 1000.

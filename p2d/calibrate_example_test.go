@@ -30,7 +30,7 @@ func ExampleCalibrate() {
 		log.Fatal(err)
 	}
 
-	config := p2d.CalibrationConfig{Vary: []string{"lithium"}}
+	config := p2d.CalibrationConfig{Vary: p2d.FitLithium}
 	cell, report, err := p2d.Calibrate(context.Background(), published, []p2d.Log{{Samples: samples}}, config)
 	if err != nil {
 		log.Fatal(err)

@@ -23,6 +23,8 @@ type CalibrationReport struct {
 
 // FittedParameter is one parameter before and after the fit.
 type FittedParameter struct {
+	// Term is what it belongs to. Name is the term's, followed for a knot by its SOC in per cent.
+	Term         Terms
 	Name, Unit   string
 	Start, Value float64
 	// Std and Prior are its deviations after and before the fit. The logs say
@@ -129,15 +131,14 @@ func (c *calibration) describeTerms(report *CalibrationReport) {
 	for i, t := range c.terms {
 		covariance[i], _ = c.normal.Covariance(i) // the priors keep the equations well conditioned
 		report.Parameters = append(report.Parameters, FittedParameter{
-			Name: t.name, Unit: t.unit, Start: t.start, Value: t.value(c.x[i]),
+			Term: t.kind(), Name: t.name, Unit: t.unit, Start: t.start, Value: t.value(c.x[i]),
 			Std: t.prior * math.Sqrt(covariance[i][i]), Prior: t.prior, Relative: t.scale == logarithmic,
 		})
 		if abs(c.x[i]) > 3 {
 			strained = append(strained, t.name)
 		}
 		for j, other := range c.terms[:i] {
-			sameCurve := strings.TrimRight(t.name, "-0123456789") == strings.TrimRight(other.name, "-0123456789")
-			if !sameCurve && square(covariance[i][j]) > square(confoundedAbove)*covariance[i][i]*covariance[j][j] {
+			if t.kind() != other.kind() && square(covariance[i][j]) > square(confoundedAbove)*covariance[i][i]*covariance[j][j] {
 				report.Confounded = append(report.Confounded, [2]string{other.name, t.name})
 			}
 		}

@@ -3,9 +3,7 @@ package p2d
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"math"
-	"slices"
 	"strings"
 )
 
@@ -39,17 +37,6 @@ func (t *term) value(x float64) float64 {
 		return (straight + math.Hypot(straight, bend)) / 2
 	}
 	return t.centre + x*t.prior
-}
-
-// CalibrationParameters returns the names of all that [Calibrate] can fit.
-// docs/calibration.md says what each means.
-func CalibrationParameters() []string {
-	cell, _ := Builtin("chen2020") // the names are the same for every cell
-	var names []string
-	for _, t := range calibrationTerms(cell) {
-		names = append(names, t.name)
-	}
-	return names
 }
 
 // Usual activation energies in J/mol, for a starting cell that has none, and the deviations of any.
@@ -116,7 +103,7 @@ func electrodeTerms(cell *Cell, side int) []term {
 	}
 	for i, soc := range diffusivityKnots {
 		if soc != 0.5 {
-			terms = append(terms, term{fmt.Sprintf("diffusivity-%.0f", 100*soc), "", 1, 1, 2 * math.Sqrt(abs(soc-0.5)), logarithmic,
+			terms = append(terms, term{fmt.Sprintf("diffusivity-shape-%.0f", 100*soc), "", 1, 1, 2 * math.Sqrt(abs(soc-0.5)), logarithmic,
 				func(d *draft, v float64) { d.curves[side].diffusivity[i] = math.Log(v) }})
 		}
 	}
@@ -147,33 +134,4 @@ func electrodeTerms(cell *Cell, side int) []term {
 		terms[i].name = strings.ToLower(named.name) + "-" + terms[i].name
 	}
 	return terms
-}
-
-// covers reports whether a name from a configuration stands for the term.
-func (t *term) covers(name string) bool { return t.name == name || strings.HasPrefix(t.name, name+"-") }
-
-// choose returns the terms that are to be fitted, with their priors.
-func (config *CalibrationConfig) choose(all []term) (chosen []term, err error) {
-	var check checker
-	priors := slices.Sorted(maps.Keys(config.Priors))
-	for _, name := range slices.Concat(config.Vary, config.Hold, priors) {
-		if !slices.ContainsFunc(all, func(t term) bool { return t.covers(name) }) {
-			check.fail("no parameter is called %.40q; there are such as %s, %s and %s", name, all[0].name, all[3].name, all[len(all)-2].name)
-		}
-	}
-	for _, name := range priors { // the units differ, so a prior is for one parameter alone
-		if i := slices.IndexFunc(all, func(t term) bool { return t.name == name }); i < 0 {
-			check.fail("Priors has %.40q, want the whole name of one parameter", name)
-		} else {
-			check.within("the prior of "+name, config.Priors[name], all[i].prior/1e6, 5*all[i].prior, "")
-			all[i].prior = config.Priors[name]
-		}
-	}
-	chosen = slices.DeleteFunc(all, func(t term) bool {
-		return config.Vary != nil && !slices.ContainsFunc(config.Vary, t.covers) || slices.ContainsFunc(config.Hold, t.covers)
-	})
-	if len(chosen) == 0 {
-		check.fail("Vary and Hold leave no parameter to fit")
-	}
-	return chosen, check.err
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/battery/battery"
@@ -39,7 +38,7 @@ func TestCalibrationUsesAMeasuredAnode(t *testing.T) {
 	hidden := variant(t, "chen2020", func(p *p2d.Parameters) { p.Negative.Material.RateConstant *= 2; p.ExternalResistance = 0.006 })
 	truth, log := hidden.Parameters().Negative.Material.RateConstant, testLog(t, hidden, 0.6, "Rest for 10 s; Discharge at 1C for 2 min")
 	calibrate := func(log p2d.Log) (*p2d.Cell, *p2d.CalibrationReport, p2d.FittedParameter) {
-		cell, report, err := p2d.Calibrate(t.Context(), builtin(t, "chen2020"), []p2d.Log{log}, p2d.CalibrationConfig{Vary: []string{"negative-kinetics", "resistance"}, Hold: []string{"negative-kinetics-energy"}})
+		cell, report, err := p2d.Calibrate(t.Context(), builtin(t, "chen2020"), []p2d.Log{log}, p2d.CalibrationConfig{Vary: p2d.FitNegativeKinetics | p2d.FitResistance})
 		check(t, err)
 		kinetics := fitted(report, "negative-kinetics")
 		near(t, "error of the kinetics", math.Log(kinetics.Value/truth), 0, 2*kinetics.Std)
@@ -71,7 +70,7 @@ func TestCalibrationOutlivesAFailingStart(t *testing.T) {
 		log.Samples = append(log.Samples, s)
 	}
 	var shares []float64
-	config := p2d.CalibrationConfig{Vary: []string{"lithium", "positive-capacity"}, Progress: func(share float64) { shares = append(shares, share) }}
+	config := p2d.CalibrationConfig{Vary: p2d.FitLithium | p2d.FitPositiveCapacity, Progress: func(share float64) { shares = append(shares, share) }}
 	cell, report, err := p2d.Calibrate(t.Context(), start, []p2d.Log{{Samples: log.Samples}}, config)
 	check(t, err)
 	near(t, "capacity", cell.Capacity(0), hidden.Capacity(0), 0.01)
@@ -90,7 +89,7 @@ func TestCalibrationFindsHysteresis(t *testing.T) {
 		m.OCP, m.Hysteresis = func(x float64) float64 { return discharge(x) - 0.01 }, p2d.Hysteresis{Width: func(float64) float64 { return 0.02 }, Decay: 30, Initial: -1}
 	})
 	log := testLog(t, hidden, 0.95, "Rest for 10 s; Discharge at C/2 for 90 min; Rest for 1 h; Charge at C/2 for 60 min; Rest for 1 h")
-	cell, _, err := p2d.Calibrate(t.Context(), builtin(t, "chen2020"), []p2d.Log{{Samples: log.Samples}}, p2d.CalibrationConfig{Vary: []string{"negative-hysteresis"}})
+	cell, _, err := p2d.Calibrate(t.Context(), builtin(t, "chen2020"), []p2d.Log{{Samples: log.Samples}}, p2d.CalibrationConfig{Vary: p2d.FitNegativeHysteresis | p2d.FitNegativeHysteresisDecay})
 	check(t, err)
 	near(t, "width", cell.Parameters().Negative.Material.Hysteresis.Width(0.5), 0.02, 0.002)
 }
@@ -105,7 +104,7 @@ func TestCalibrationRefusals(t *testing.T) {
 		}
 		return []p2d.Log{{Name: "drive", Samples: samples}}
 	}
-	few := p2d.CalibrationConfig{Vary: []string{"resistance"}}
+	few := p2d.CalibrationConfig{Vary: p2d.FitResistance}
 	for message, logs := range map[string][]p2d.Log{
 		"no log":              nil,
 		"both a current":      changed(func(s *battery.Sample) { s.Current = 0 }),
@@ -119,8 +118,8 @@ func TestCalibrationRefusals(t *testing.T) {
 		wantError(t, err, battery.ErrData, message)
 	}
 	for message, config := range map[string]p2d.CalibrationConfig{
-		`called "anode"`: {Vary: []string{"anode"}}, "no parameter to fit": {Vary: []string{"lithium"}, Hold: []string{"lithium"}},
-		"whole name": {Priors: map[string]float64{"negative": 1}}, "prior of lithium": {Priors: map[string]float64{"lithium": -1}},
+		"is no term": {Vary: 1 << 40}, "no parameter to fit": {Vary: p2d.FitLithium, Hold: p2d.FitLithium},
+		"want one term": {Priors: map[p2d.Terms]float64{p2d.FitLithium | p2d.FitResistance: 1}}, "prior of lithium": {Priors: map[p2d.Terms]float64{p2d.FitLithium: -1}},
 		"Capacity": {Capacity: -1}, "MaxGap": {MaxGap: -1},
 	} {
 		_, _, err := p2d.Calibrate(t.Context(), cell, []p2d.Log{{Samples: good}}, config)
@@ -131,7 +130,20 @@ func TestCalibrationRefusals(t *testing.T) {
 	if _, _, err := p2d.Calibrate(ctx, cell, []p2d.Log{{Samples: good}}, few); !errors.Is(err, context.Canceled) {
 		t.Errorf("a cancelled calibration gives %v", err)
 	}
-	if names := p2d.CalibrationParameters(); len(slices.Compact(slices.Sorted(slices.Values(names)))) != len(names) || strings.ContainsAny(strings.Join(names, ""), " ,=") {
-		t.Errorf("the names cannot be listed in a flag: %q", names)
+}
+
+func TestTermsAsText(t *testing.T) {
+	for text, want := range map[string]p2d.Terms{
+		"lithium, negative-kinetics":           p2d.FitLithium | p2d.FitNegativeKinetics,
+		"negative-hysteresis-decay":            p2d.FitNegativeHysteresisDecay,
+		"positive-diffusivity-shape,positive":  p2d.FitElectrolyteDiffusivity - p2d.FitPositiveCapacity,
+		"electrolyte-thermodynamic,resistance": p2d.FitElectrolyteThermodynamicFactor | p2d.FitResistance,
+		"lithium,anode":                        0,
+	} {
+		var got, again p2d.Terms
+		err := got.Set(text)
+		if got != want || (err != nil) != (want == 0) || want != 0 && (again.Set(got.String()) != nil || again != want) {
+			t.Errorf("%q gives %v and the error %v, want %v", text, got, err, want)
+		}
 	}
 }

@@ -45,9 +45,8 @@ type Layout struct {
 	// volume has two states: the mean stoichiometry, and the mean gradient of
 	// the stoichiometry times the radius. The negative means count the lost
 	// lithium as still there, so that the electrodes' sum never changes.
+	// An electrode with [Hysteresis] has one more state, after all the particles.
 	Negative, Positive int
-	// NegativeBranch and PositiveBranch are the states of an electrode's [Hysteresis].
-	NegativeBranch, PositiveBranch int
 
 	Offset          int // V
 	ResistanceError int // a share of the cell's resistance
@@ -141,7 +140,6 @@ func newModel(cell *Cell, config ModelConfig, newton float64, particle Particle)
 		return m.states - 1
 	}
 	m.layout = Layout{Negative: s.electrodes[0].offset, Positive: s.electrodes[1].offset}
-	m.layout.NegativeBranch, m.layout.PositiveBranch = s.electrodes[0].branchAt, s.electrodes[1].branchAt
 	m.layout.Offset, m.layout.ResistanceError = add(config.Offset), add(config.Offset)
 	if particle == Modal {
 		m.firstFactor, m.states = m.states, m.states+factorCount
@@ -196,7 +194,7 @@ func (m *Model) StateNames() []string {
 		}
 	}
 	for index, name := range map[int]string{
-		m.layout.NegativeBranch: "negative branch", m.layout.PositiveBranch: "positive branch",
+		m.solver.electrodes[0].branchAt: "negative branch", m.solver.electrodes[1].branchAt: "positive branch",
 		m.layout.Offset: "offset", m.layout.ResistanceError: "resistance error",
 		m.layout.LostLithium: "lost lithium", m.layout.FilmResistance: "film resistance", m.layout.SEIRate: "SEI rate",
 	} {

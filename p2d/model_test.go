@@ -1,6 +1,7 @@
 package p2d_test
 
 import (
+	"errors"
 	"math"
 	"slices"
 	"testing"
@@ -175,10 +176,27 @@ func TestModelRefusals(t *testing.T) {
 	m, x, covariance := started(t, cell, p2d.ModelConfig{}, 0.5, battery.Input{})
 	next := make([]float64, len(x))
 	wantError(t, m.Start(next, covariance, 50, 0, battery.Input{}), battery.ErrConfig, "SOC")
-	wantError(t, m.Start(next, next, 0.5, 0, battery.Input{}), battery.ErrConfig, "entries")
+	wantError(t, m.Start(next, next[1:], 0.5, 0, battery.Input{}), battery.ErrConfig, "entries")
 	wantError(t, m.Step(next, x, battery.Input{}, -1), battery.ErrTimeOrder, "step")
 	wantError(t, m.Step(next, x, battery.Input{Temperature: 25}, 1), battery.ErrUnit, "Celsius")
 	wantError(t, m.Step(next, x, battery.Input{Current: 300}, 60), battery.ErrInfeasible, "salt")
 	x[3] = -1
 	wantError(t, m.Output(next, x, battery.Input{}), battery.ErrData, "state 3")
+}
+
+func TestStartGivesADiagonal(t *testing.T) {
+	model, err := p2d.NewModel(builtin(t, "chen2020"), p2d.ModelConfig{Offset: true, LostLithium: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	n, _ := model.Dims()
+	mean, whole, diagonal, in := make([]float64, n), make([]float64, n*n), make([]float64, n), battery.Input{Current: 3}
+	if err := errors.Join(model.Start(mean, whole, 0.5, 0.1, in), model.Start(mean, diagonal, 0.5, 0.1, in)); err != nil {
+		t.Fatal(err)
+	}
+	for i, variance := range diagonal {
+		if variance != whole[i*(n+1)] {
+			t.Errorf("variance %d is %g, and %g in the whole covariance", i, variance, whole[i*(n+1)])
+		}
+	}
 }

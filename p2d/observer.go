@@ -88,7 +88,7 @@ func wrap(err error) error {
 
 // Update takes the next sample and returns the estimate at its time. After an
 // error the observer is as it was. The estimate has the flag [battery.Untested]
-// where [Cell.Untested] gives a reason.
+// where [Cell.WhyUntested] gives a reason.
 func (o *Observer) Update(sample battery.Sample) (battery.Estimate, error) {
 	measured := o.filter.measured
 	o.filter.measured = measured || sample.Temperature != 0

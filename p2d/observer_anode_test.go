@@ -102,7 +102,7 @@ func TestUntested(t *testing.T) {
 	} {
 		sample := battery.Sample{Current: c.in.Current, Voltage: math.NaN(), Temperature: c.in.Temperature}
 		flagged := feed(t, newObserver(t, c.cell, p2d.ObserverConfig{SOC: 0.5}), []truth{{Sample: sample}}).Flags.Has(battery.Untested)
-		if got := c.cell.Untested(c.in); !strings.Contains(got, c.want) || (got == "") != (c.want == "") || flagged != (got != "") {
+		if got := c.cell.WhyUntested(c.in); !strings.Contains(got, c.want) || (got == "") != (c.want == "") || flagged != (got != "") {
 			t.Errorf("%+v gives %q and the flag %v, want %q", c.in, got, flagged, c.want)
 		}
 	}

@@ -140,7 +140,7 @@ func (o *filter) conclude(r reading, step *core.Step, next *progress, f failure)
 	if !math.IsNaN(step.Voltage) {
 		next.excess += (larger(step.Voltage-m.voltage(), -m.errors.Offset) - next.excess) / 3
 	}
-	if m.cell.Untested(battery.Input{Current: step.Input.Current, Temperature: m.at.temperature}) != "" {
+	if m.cell.WhyUntested(battery.Input{Current: step.Input.Current, Temperature: m.at.temperature}) != "" {
 		outcome.Flags |= battery.Untested
 	}
 	o.commit(*next)

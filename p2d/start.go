@@ -10,10 +10,13 @@ import (
 	"github.com/battery/battery/internal/kernel"
 )
 
-// Start writes a filter's first mean and its whole covariance, for a guess of
+// Start writes a filter's first mean and its covariance, for a guess of
 // the SOC and the input at that time. A socStd of 0 means 0.3. Under load, the
 // cell is taken to be anywhere from rested to some minutes into that current.
 // An idle cell is expected to have rested, but has the doubt of some minutes at 1C.
+//
+// The covariance may be whole or its diagonal. Prefer the whole one: the diagonal
+// leaves out that all particles share one SOC, so a filter learns the SOC more slowly.
 //
 // Trailing states start from the cell and InitialLoss, with deviations of 2 %
 // of the capacity, the film's resistance plus 0.001 Ω m², and a factor of 3 in
@@ -21,8 +24,8 @@ import (
 func (m *Model) Start(mean, covariance []float64, soc, socStd float64, in battery.Input) error {
 	var check checker
 	check.guess(soc, socStd)
-	if len(mean) != m.states || len(covariance) != m.states*m.states {
-		check.fail("mean and covariance have %d and %d entries, want %d and %d", len(mean), len(covariance), m.states, m.states*m.states)
+	if len(mean) != m.states || len(covariance) != m.states && len(covariance) != m.states*m.states {
+		check.fail("mean and covariance have %d and %d entries, want %d and %[3]d or %d", len(mean), len(covariance), m.states, m.states*m.states)
 	}
 	if check.err != nil {
 		return check.err
@@ -30,8 +33,14 @@ func (m *Model) Start(mean, covariance []float64, soc, socStd float64, in batter
 	if err := in.Validate(); err != nil {
 		return fmt.Errorf("p2d: %w", err)
 	}
-	d := m.drive(in)
-	m.start(mean, covariance, m.states, guess{soc, cmp.Or(socStd, core.DefaultSOCStd)}, d, m.likelyPast(soc, d.density))
+	d, whole := m.drive(in), covariance
+	if len(covariance) == m.states {
+		whole = make([]float64, m.states*m.states)
+	}
+	m.start(mean, whole, m.states, guess{soc, cmp.Or(socStd, core.DefaultSOCStd)}, d, m.likelyPast(soc, d.density))
+	for i := 0; i < m.states && len(covariance) == m.states; i++ {
+		covariance[i] = whole[i*(m.states+1)]
+	}
 	return nil
 }
 

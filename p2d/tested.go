@@ -24,11 +24,11 @@ const (
 	currentSlack     = 1.5 // times the largest current
 )
 
-// Untested says why the cell's parameters cannot be trusted under an input, or
+// WhyUntested says why the cell's parameters cannot be trusted under an input, or
 // returns "" if nothing speaks against them. A calibrated cell is trusted near
 // the range of its logs. A cell whose kinetics do not depend on temperature is
 // trusted only within 10 K of its reference temperature.
-func (c *Cell) Untested(in battery.Input) string {
+func (c *Cell) WhyUntested(in battery.Input) string {
 	p := &c.parameters
 	beyond := c.beyondTested(in.Temperature) != 0
 	switch t := &p.Tested; {

@@ -24,15 +24,19 @@ import (
 func main() { cli.Main("calibrate", run) }
 
 func run(ctx context.Context, p *cli.Program) error {
-	config := p2d.CalibrationConfig{Priors: map[string]float64{}}
+	config := p2d.CalibrationConfig{Priors: map[p2d.Terms]float64{}}
 	name := p2dcell.Flag(p, "chen2020")
 	p.Flags.StringVar(&config.Name, "name", "", "`NAME` of the cell in its file (default: the starting cell's)")
 	p.Flags.Float64Var(&config.Capacity, "capacity", 0, "the nameplate's, in `Ah`, if the starting cell is of another size")
-	p.Flags.Func("vary", "fit only these `NAMES`, parted by commas; a name stands for all that begin with it", names(&config.Vary))
-	p.Flags.Func("hold", "leave these `NAMES` as they are", names(&config.Hold))
+	p.Flags.Var(&config.Vary, "vary", "fit only these `NAMES`, separated by commas; negative, positive and electrolyte stand for all of theirs")
+	p.Flags.Var(&config.Hold, "hold", "leave these `NAMES` as they are")
 	p.Flags.Func("prior", "`NAME=DEVIATION` says how far a parameter may be from the starting cell's; may be repeated", func(text string) (err error) {
 		name, number, _ := strings.Cut(text, "=")
-		if config.Priors[name], err = strconv.ParseFloat(number, 64); err != nil {
+		var term p2d.Terms
+		if err := term.Set(name); err != nil {
+			return err
+		}
+		if config.Priors[term], err = strconv.ParseFloat(number, 64); err != nil {
 			return errors.New("want NAME=DEVIATION, such as negative-kinetics=0.3")
 		}
 		return nil
@@ -82,16 +86,6 @@ func run(ctx context.Context, p *cli.Program) error {
 		return err
 	}
 	return draw(report).Save(plot)
-}
-
-// names serves a flag that adds to a list.
-func names(list *[]string) func(string) error {
-	return func(text string) error {
-		for name := range strings.SplitSeq(text, ",") {
-			*list = append(*list, strings.TrimSpace(name))
-		}
-		return nil
-	}
 }
 
 // simulate tests a cell that is unlike the starting one.
