@@ -51,7 +51,7 @@ const (
 )
 
 func allGroups(in *inputs) []*group {
-	return []*group{socGroup(in), capacityGroup(in), observerGroup(in), calibrationGroup(in), fieldGroup(in), eventsGroup(in), ageingGroup(in), healthGroup(in)}
+	return []*group{socGroup(in), capacityGroup(in), observerGroup(in), calibrationGroup(in), fieldGroup(in), eventsGroup(in), ageingGroup(in), healthGroup(in), papersGroup(in)}
 }
 
 // board is one run of the command.
