@@ -152,20 +152,34 @@ func (m *Model) dropAmounts() float64 {
 	return m.soc(m.at.y) - before
 }
 
-// addFactorsDirect adds the factors' part of φs - φe in volume k to the tape's
-// sum, with the stage's unknowns held. The fast modes count as settled.
-func (m *Model) addFactorsDirect(coefficient float64, side, k int) {
+// addFactorsDirect adds the factors' part of φs - φe in volume k to the tape's sum,
+// with the stage's unknowns held. If across is set, that of volume k+1 is taken from it.
+func (m *Model) addFactorsDirect(coefficient float64, k int, across bool) {
 	s, t := m.solver, &m.tape
-	e, p := &s.electrodes[side], &s.points[k]
-	bySurface := coefficient * p.bySurface
-	if side == 1 {
-		t.Add(-bySurface*m.capacity/m.cell.positiveCharge, m.firstFactor+missingLithium)
+	if k >= s.electrodes[0].end {
+		bySurface := s.points[k].bySurface
+		if across {
+			bySurface -= s.points[k+1].bySurface
+		}
+		t.Add(-coefficient*bySurface*m.capacity/m.cell.positiveCharge, m.firstFactor+missingLithium)
 		return
 	}
+	kinetics, diffusion, material := m.anodeSlopes(k)
+	if across {
+		a, b, c := m.anodeSlopes(k + 1)
+		kinetics, diffusion, material = kinetics-a, diffusion-b, material-c
+	}
+	t.Add(coefficient*kinetics, m.firstFactor+anodeKinetics)
+	t.Add(coefficient*diffusion, m.firstFactor+anodeDiffusion)
+	t.Add(coefficient*material, m.firstFactor+anodeMaterial)
+}
+
+// anodeSlopes returns those of φs - φe in a negative volume. The fast modes count as settled.
+func (m *Model) anodeSlopes(k int) (kinetics, diffusion, material float64) {
+	s := m.solver
+	e, p := &s.electrodes[0], &s.points[k]
 	lift := s.fastLift(s.fastOf(m.at.y, e, k)) + modes[0].weight*(1-p.decay)*s.particleOf(m.at.y, e, k)[1]
-	t.Add(coefficient*2*p.bySalt*m.at.unknowns[k].salt, m.firstFactor+anodeKinetics)
-	t.Add(-bySurface*e.stretch*lift, m.firstFactor+anodeDiffusion)
-	t.Add(-bySurface*p.stoichiometry, m.firstFactor+anodeMaterial)
+	return 2 * p.bySalt * m.at.unknowns[k].salt, -p.bySurface * e.stretch * lift, -p.bySurface * p.stoichiometry
 }
 
 // transportSlopes returns the slopes in the anode's transport of tau times the

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/battery/battery"
 )
 
@@ -112,16 +114,15 @@ func (m *Model) errorDecay(current, dt float64) float64 {
 // forgetErrors steps the two error states, and their part of the matrix.
 func (m *Model) forgetErrors(current, dt float64) {
 	decay := m.errorDecay(current, dt)
-	for _, index := range [2]int{m.layout.Offset, m.layout.ResistanceError} {
-		m.rest[index-m.core] *= decay
-		if m.track == trackNothing {
-			continue
-		}
-		for i := range m.states {
-			m.matrix[index*m.stride+i] *= decay
-			if m.track == trackCovariance {
-				m.matrix[i*m.stride+index] *= decay
-			}
+	first, stride, matrix := m.layout.Offset, m.stride, m.matrix[:m.states*m.stride] // the resistance's error is next to the offset
+	floats.Scale(decay, m.rest[first-m.core:][:2])
+	if m.track != trackNothing {
+		floats.Scale(decay, matrix[first*stride:][:2*stride])
+	}
+	if m.track == trackCovariance {
+		for i := first; i+1 < len(matrix); i += stride {
+			matrix[i] *= decay
+			matrix[i+1] *= decay
 		}
 	}
 }

@@ -31,8 +31,10 @@ func (o *filter) correct(r reading, next *progress) (outlier bool, f failure) {
 		m.store(o.point)
 		linear, gradient := m.voltage(), m.voltageGradient()
 		innovation = r.voltage - linear
-		for i, slope := range gradient {
-			innovation -= slope * (o.prior[i] - o.point[i])
+		if iteration > 0 || next.lost { // or else the point is the prior
+			for i, slope := range gradient {
+				innovation -= slope * (o.prior[i] - o.point[i])
+			}
 		}
 		m.multiply(o.gain, gradient)
 		variance = larger(kernel.Dot(o.gain, gradient), 0) + noise
@@ -81,9 +83,15 @@ func (o *filter) moveTowards(scale, share float64, gradient []float64) (change f
 			share = 0.8 * salt / fall
 		}
 	}
+	n, free := len(gradient), o.model.solver.branchOffset
+	prior, gain, point, moves := o.prior[:n], o.gain[:n], o.point[:n], o.move[:n]
 	for i, slope := range gradient {
-		move := share * (o.model.bounded(i, o.prior[i]+scale*o.gain[i]) - o.point[i])
-		o.point[i], o.move[i] = o.point[i]+move, move
+		target := prior[i] + scale*gain[i]
+		if i >= free {
+			target = o.model.bounded(i, target)
+		}
+		move := share * (target - point[i])
+		point[i], moves[i] = point[i]+move, move
 		change += slope * move
 	}
 	return change

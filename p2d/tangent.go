@@ -127,7 +127,8 @@ func (m *Model) recordSolve(tau float64) {
 	s, t := m.solver, &m.tape
 	m.tau = tau
 	var bySalt, byCurrent float64 // what the rows of the volume before add to r
-	var outflow float64           // the slope of its salt's flux in the anode's transport
+	learns := m.learns()
+	var outflow float64 // the slope of its salt's flux in the anode's transport
 	for k := range s.points {
 		p, n := &s.points[k], &s.nodes[k]
 		t.Add(n.pores, k)
@@ -136,7 +137,7 @@ func (m *Model) recordSolve(tau float64) {
 			m.addCurrent(byCurrent, k-1)
 		}
 		var drop, byTransport float64
-		if m.learns() && k <= s.mesh.Negative {
+		if learns && k <= s.mesh.Negative {
 			in := outflow
 			if outflow, byTransport = m.transportSlopes(k, tau); tau > 0 {
 				t.Add(in-outflow, m.firstFactor+anodeTransport)
@@ -157,6 +158,9 @@ func (m *Model) recordSolve(tau float64) {
 		scale := p.inverse[1][1]
 		m.addDirect(scale, k)
 		m.addDirect(-scale, k+1)
+		if learns {
+			m.addFactorsDirect(scale, k, true)
+		}
 		if byTransport != 0 {
 			t.Add(-scale*byTransport, m.firstFactor+anodeTransport)
 		}
@@ -270,17 +274,14 @@ func (m *Model) addMean(coefficient float64, index int) {
 	}
 }
 
-// addDirect is for φs - φe in volume k, with the stage's unknowns held.
+// addDirect is for φs - φe in volume k, with the stage's unknowns and the factors held.
 func (m *Model) addDirect(coefficient float64, k int) {
 	s := m.solver
-	side, e, p := 0, &s.electrodes[0], &s.points[k]
+	e, p := &s.electrodes[0], &s.points[k]
 	if k >= e.end {
-		side, e = 1, &s.electrodes[1]
+		e = &s.electrodes[1]
 	} else if m.states > m.layout.Trailing {
 		m.addFilm(coefficient * s.intercalation(&m.at, k))
-	}
-	if m.learns() {
-		m.addFactorsDirect(coefficient, side, k)
 	}
 	if e.branchAt >= 0 {
 		decay, _ := e.branchDecay(m.at.density, m.tau)
@@ -299,6 +300,9 @@ func (m *Model) addDirect(coefficient float64, k int) {
 func (m *Model) addPotential(coefficient float64, k int) {
 	p := &m.solver.points[k]
 	m.addDirect(coefficient, k)
+	if m.learns() {
+		m.addFactorsDirect(coefficient, k, false)
+	}
 	m.tape.Add(coefficient*p.bySalt, m.saltRow(k))
 	m.addRise(coefficient*p.byCurrent, k)
 }

@@ -2,47 +2,48 @@
 
 #include "textflag.h"
 
-// NARROW and WIDE do one thing to each vector of a strip, at its offset in a row.
-#define NARROW(DO) \
-	DO(0, Y0); DO(32, Y1); DO(64, Y2); DO(96, Y3); DO(128, Y4); \
-	DO(160, Y5); DO(192, Y6); DO(224, Y7); DO(256, Y8); DO(288, Y9)
-#define WIDE(DO) NARROW(DO); DO(320, Y10); DO(352, Y11)
+// These do one thing to each vector of a strip, at its offset in a row, with a coefficient in c.
+#define NARROW(DO, c) \
+	DO(0, c, Y0); DO(32, c, Y1); DO(64, c, Y2); DO(96, c, Y3); DO(128, c, Y4); \
+	DO(160, c, Y5); DO(192, c, Y6); DO(224, c, Y7); DO(256, c, Y8); DO(288, c, Y9)
+#define WIDE(DO, c) NARROW(DO, c); DO(320, c, Y10); DO(352, c, Y11)
+#define WIDE512(DO, c) DO(0, c, Z0); DO(64, c, Z1); DO(128, c, Z2); DO(192, c, Z3); DO(256, c, Z4); DO(320, c, Z5)
 
-#define FIRST(offset, sum) VMULPD offset(AX), Y15, sum
-#define NEXT(offset, sum) VFMADD231PD offset(AX), Y15, sum
-#define STORE(offset, sum) VMOVUPD sum, offset(AX)
+#define FIRST(offset, c, sum) VMULPD offset(AX), c, sum
+#define NEXT(offset, c, sum) VFMADD231PD offset(AX), c, sum
+#define STORE(offset, c, sum) VMOVUPD sum, offset(AX)
 
-// TERM reads term BX: its row's address to AX, its coefficient to Y15, and one
+// TERM reads term BX: its row's address to AX, its coefficient to c, and one
 // more than the row to store to, or 0, to R9.
-#define TERM \
+#define TERM(c) \
 	MOVWQZX      (DX)(BX*4), AX; \
 	MOVWQZX      2(DX)(BX*4), R9; \
-	VBROADCASTSD (SI)(BX*8), Y15; \
+	VBROADCASTSD (SI)(BX*8), c; \
 	IMULQ        R8, AX; \
 	ADDQ         DI, AX; \
 	INCQ         BX
 
 // APPLY replays CX terms on the strip at DI, whose rows are R8 numbers apart.
-#define APPLY(STRIP) \
+#define APPLY(STRIP, c) \
 	SHLQ  $3, R8; \
 	XORQ  BX, BX; \
 first: \
-	TERM; \
-	STRIP(FIRST); \
+	TERM(c); \
+	STRIP(FIRST, c); \
 	TESTQ R9, R9; \
 	JNZ   store; \
 next: \
 	CMPQ  BX, CX; \
 	JGE   done; \
-	TERM; \
-	STRIP(NEXT); \
+	TERM(c); \
+	STRIP(NEXT, c); \
 	TESTQ R9, R9; \
 	JZ    next; \
 store: \
 	LEAQ  -1(R9), AX; \
 	IMULQ R8, AX; \
 	ADDQ  DI, AX; \
-	STRIP(STORE); \
+	STRIP(STORE, c); \
 	CMPQ  BX, CX; \
 	JLT   first; \
 done: \
@@ -55,7 +56,7 @@ TEXT ·applyNarrowAVX(SB), NOSPLIT, $0-48
 	MOVQ coefficients+16(FP), SI
 	MOVQ codes_base+24(FP), DX
 	MOVQ codes_len+32(FP), CX
-	APPLY(NARROW)
+	APPLY(NARROW, Y15)
 	RET
 
 // func applyWideAVX(strip *float64, stride int, coefficients *float64, codes []uint32)
@@ -65,7 +66,17 @@ TEXT ·applyWideAVX(SB), NOSPLIT, $0-48
 	MOVQ coefficients+16(FP), SI
 	MOVQ codes_base+24(FP), DX
 	MOVQ codes_len+32(FP), CX
-	APPLY(WIDE)
+	APPLY(WIDE, Y15)
+	RET
+
+// func applyWideAVX512(strip *float64, stride int, coefficients *float64, codes []uint32)
+TEXT ·applyWideAVX512(SB), NOSPLIT, $0-48
+	MOVQ strip+0(FP), DI
+	MOVQ stride+8(FP), R8
+	MOVQ coefficients+16(FP), SI
+	MOVQ codes_base+24(FP), DX
+	MOVQ codes_len+32(FP), CX
+	APPLY(WIDE512, Z15)
 	RET
 
 // FLIP loads the transpose of the 4 by 4 block at from. R8 and R9 are one and three rows, in bytes.
