@@ -29,7 +29,7 @@ func apart(got, want kalman.Gaussian) (mean, covariance float64) {
 	return mean, covariance
 }
 
-// With 4000 particles, of which half are effective, one draw errs by 0.02 to 0.03
+// With 20,000 particles, of which half are effective, one draw errs by about 0.01
 // deviations. Where no process noise makes the filter forget, such errors add up.
 func TestParticlesFollowTheKalmanFilter(t *testing.T) {
 	rng := rand.New(rand.NewPCG(11, 0))
@@ -46,7 +46,7 @@ func TestParticlesFollowTheKalmanFilter(t *testing.T) {
 		"the model's noise":        {track{0.3}, kalman.ParticleConfig{Config: kalman.Config{MeasurementNoise: []float64{1, 2, 3}}}},
 		"no noise and vague start": {linear{2, []float64{1, 1, 0, 1}, []float64{1, 0}}, kalman.ParticleConfig{Config: kalman.Config{Covariance: []float64{1e4, 1e4}, MeasurementNoise: []float64{0.01}}}},
 	} {
-		c.config.Particles = 4000
+		c.config.Particles = 20000
 		n, m := c.model.Dims()
 		got, want := newParticle(t, c.model, c.config), plainEKF.make(t, c.model, c.config.Config)
 		if mean, covariance := apart(stateOf(got, n), stateOf(want, n)); !(mean+covariance < 1e-9) {

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"log"
 	"math"
 	"os"
 	"strings"
@@ -58,20 +56,6 @@ func (edits bpxEdits) read(tb testing.TB) *p2d.Cell {
 		tb.Fatal(err)
 	}
 	return cell
-}
-
-func ExampleReadBPX() {
-	file, err := os.Open("testdata/chen2020-bpx.json")
-	if err != nil {
-		log.Fatal(err)
-	}
-	defer file.Close()
-	cell, err := p2d.ReadBPX(file)
-	if err != nil {
-		log.Fatal(err)
-	}
-	fmt.Printf("%s: %.2f Ah from %.2f to %.2f V\n", cell.Parameters().Name, cell.Capacity(0), cell.OCV(0), cell.OCV(1))
-	// Output: LG M50: 5.15 Ah from 2.50 to 4.20 V
 }
 
 func TestBPXEqualsTheBuiltinCell(t *testing.T) {

@@ -1,11 +1,11 @@
 package p2d_test
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"log"
 	"math"
-	"os"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/cycler"
@@ -22,12 +22,9 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// Load a BPX file, and watch the anode potential during a charge at 1.5C.
+// Watch the anode potential during a charge at 1.5C.
 func Example() {
-	file := must(os.Open("testdata/chen2020-bpx.json"))
-	defer file.Close()
-	cell := must(p2d.ReadBPX(file))
-
+	cell := must(p2d.Builtin("chen2020"))
 	sim := must(p2d.NewSimulator(cell, p2d.SimulatorConfig{SOC: 0.1}))
 	for range 5 {
 		sample := must(sim.Step(battery.Input{Current: -7.5}, 250))
@@ -39,6 +36,17 @@ func Example() {
 	//  750 s: 4.01 V, anode   9 mV
 	// 1000 s: 4.10 V, anode  -6 mV
 	// 1250 s: 4.20 V, anode -16 mV
+}
+
+// A buffer stands in for a file here.
+func ExampleReadBPX() {
+	var file bytes.Buffer
+	if err := must(p2d.Builtin("chen2020")).WriteBPX(&file); err != nil {
+		log.Fatal(err)
+	}
+	cell := must(p2d.ReadBPX(&file))
+	fmt.Printf("%s: %.2f Ah from %.2f to %.2f V\n", cell.Parameters().Name, cell.Capacity(0), cell.OCV(0), cell.OCV(1))
+	// Output: chen2020: 5.15 Ah from 2.50 to 4.20 V
 }
 
 // The observer is told nothing of the SOC, and sees a noisy voltage.
