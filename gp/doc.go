@@ -1,20 +1,21 @@
-// Package gp does Gaussian-process regression in time that grows linearly with
-// the data, by running the process's exact state-space form through a Kalman
-// filter and smoother. It knows nothing of batteries.
+// Package gp fits a smooth curve through noisy values over time, and says how
+// uncertain that curve is between and beyond them. This is Gaussian-process
+// regression. Its cost here grows only linearly with the data, because it runs as
+// a Kalman filter and smoother. The package knows nothing of batteries.
 //
-// A [Kernel] says what functions of time are likely: [Matern12], [Matern32] and
-// [Matern52] return to zero, [Wiener] wanders, [WienerVelocity] keeps its trend,
-// and a [Sum] adds any of them. The prior mean is zero. Times may be irregular
-// and may repeat, in any unit.
+// First choose a [Kernel], which says what curves are likely. Those of [Matern12],
+// [Matern32] and [Matern52] fluctuate around zero, those of [Wiener] wander, and those
+// of [WienerVelocity] keep their trend. A [Sum] adds any of them, and package gptest
+// checks a kernel of your own. Subtract any known mean from your data. Times may be
+// in any unit, may be irregular, and may repeat.
 //
-//   - [Smooth] takes all the data and predicts at any time.
+//   - [Smooth] takes all the data, and predicts at any time.
 //   - A [Filter] takes one observation at a time, in constant memory.
-//   - [LogLikelihood] scores a kernel, and [Fit] finds its best hyperparameters,
-//     within bounds or under priors.
+//   - [LogLikelihood] scores how well a kernel explains the data, and [Fit] finds
+//     its best hyperparameters.
 //
-// With a [Grid] in the [Config], the function depends on a point in space as well,
-// through the product of the kernel in time and a Matérn kernel in space. It can be
-// predicted off the grid.
+// With a [Grid] in the [Config], the function also depends on a point in space, and
+// can be predicted between the grid's points.
 //
 // The equations are in docs/gp.md.
 package gp

@@ -1,19 +1,19 @@
-// Package sei models the growth of the solid-electrolyte interphase: the film
-// on a negative electrode that binds lithium and adds resistance as a cell ages.
+// Package sei models the growth of the solid-electrolyte interphase (SEI). That is a
+// film on the negative electrode which binds lithium and adds resistance as a cell ages.
 //
-// A [Law] gives the side reaction's current density j, from which the thickness
-// δ follows as dδ/dt = -V j / (z F), with V and z from the [Film]. There are five,
-// by what limits the reaction: [SolventDiffusion], [Reaction], [ECReaction],
-// [ElectronMigration] and [InterstitialDiffusion]. One method makes another.
+// A [Law] says how fast the film grows. You can use one in three ways:
 //
-// Use a law in three ways:
+//   - A [Storage] ages a cell on the shelf by it.
+//   - [Fit] scales it to measured losses of capacity.
+//   - Package p2d ages a cell in use by it, if it is the SEI.Law of the cell's Parameters.
 //
-//   - alone, in a [Storage], for a cell on the shelf;
-//   - in [Fit], which scales it to measured capacity loss;
-//   - in a full cell, as the SEI.Law of package p2d's Parameters.
+// There are five laws, each named after what limits the reaction: [SolventDiffusion],
+// [Reaction], [ECReaction], [ElectronMigration] and [InterstitialDiffusion]. To add your
+// own, implement the one method of Law. It gives the side reaction's current density j.
+// The thickness δ then follows dδ/dt = -V j / (z F), with V and z from the [Film].
 //
-// The laws, and the defaults of their zero fields, are those of PyBaMM. The
-// default rates describe no particular cell: fit them.
+// The laws, and the defaults of their zero fields, are those of PyBaMM. The default
+// rates describe no particular cell, so fit them to yours.
 package sei
 
 import "github.com/battery/battery/internal/fault"

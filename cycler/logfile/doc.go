@@ -27,14 +27,14 @@
 //
 // # Checks, notes and errors
 //
-// A header can be wrong or silent, so the data are held against it: the current's
-// sign and the choice among rival columns against the voltage's response, units
-// against typical values and any counter of charge, elapsed time against the wall
-// clock, and each temperature against what an unplugged sensor reads.
+// A header can be wrong or silent, so the reader checks it against the data. The
+// voltage's response checks the current's sign and decides between similar columns.
+// Typical values and any charge counter check the units. The wall clock checks the
+// elapsed time, and each temperature is compared with what an unplugged sensor reads.
 //
 // Every assumption and repair is returned as a [Note], and [Config] overrides it.
-// A note with Doubt set means that the samples may be wrong. What stays open is an
-// error that names the cause and the setting that settles it, and matches
+// A note with Doubt set means that the samples may be wrong. A choice that the reader cannot
+// settle is an error. It names the cause and the setting that settles it, and matches
 // [battery.ErrFormat], [battery.ErrTimeOrder] or another [battery.ErrData].
 //
 // # Limits

@@ -33,7 +33,7 @@ type Untested struct{ reasons []string }
 
 // Add takes one input of the run.
 func (u *Untested) Add(cell *p2d.Cell, in battery.Input) {
-	if reason := cell.Untested(in); reason != "" && !slices.Contains(u.reasons, reason) {
+	if reason := cell.WhyUntested(in); reason != "" && !slices.Contains(u.reasons, reason) {
 		u.reasons = append(u.reasons, reason)
 	}
 }
