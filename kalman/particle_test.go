@@ -54,7 +54,7 @@ func TestParticlesFollowTheKalmanFilter(t *testing.T) {
 		}
 		var logLikelihood float64
 		for k := range 30 {
-			// Each measurement is drawn about the Kalman filter's own prediction.
+			// Each measurement is drawn as the Kalman filter expects it. A plain bootstrap filter cannot follow one from the far tail.
 			u, y := input{0, 0}, make([]float64, m)
 			check(t, want.Predict(u, 1))
 			for i := range y {
@@ -62,9 +62,10 @@ func TestParticlesFollowTheKalmanFilter(t *testing.T) {
 			}
 			expected, err := want.Update(y, u)
 			check(t, err)
+			along, distance := rng.IntN(m), rng.NormFloat64()
 			for i := range y {
 				if rng.IntN(5) > 0 {
-					y[i] = expected.Predicted(i) + 0.5*math.Sqrt(expected.Variance(i))*rng.NormFloat64()
+					y[i] = expected.Predicted(i) + distance*expected.Covariance(i, along)/math.Sqrt(expected.Variance(along))
 				}
 			}
 			expected, err = want.Update(y, u)

@@ -33,7 +33,9 @@ func newScreen(c Config, m int) *screen {
 // output and looks again, since one spike makes those correlated with it look wrong too.
 func (s *screen) examine(ev *evidence) {
 	t := &s.trial
-	copy(t.residual, ev.residual)
+	for i, residual := range ev.residual {
+		t.residual[i] = min(max(residual, -1e100), 1e100) // so that its square is finite
+	}
 	copy(t.covariance, ev.covariance)
 	for t.factorize() && t.squaredDistance > s.threshold {
 		output, squaredDistance := s.worst()

@@ -225,7 +225,7 @@ func TestGateEachIgnoresOnlyTheSpike(t *testing.T) {
 			{[]float64{1, 5, 1.1}, []float64{1, nan, 1.1}},
 			{[]float64{1, 1.1, nan}, []float64{1, 1.1, nan}},
 			{[]float64{nan, nan, nan}, []float64{nan, nan, nan}},
-			{[]float64{-70, 1, 90}, []float64{nan, 1, nan}},
+			{[]float64{-70, 1, 1e300}, []float64{nan, 1, nan}},
 			{[]float64{80, nan, 90}, []float64{nan, nan, nan}},
 			{[]float64{1, 1, 9}, []float64{1, 1, nan}},
 			{[]float64{1, 1, 9}, []float64{1, 1, 9}}, // the gate has opened
