@@ -30,7 +30,7 @@ type Config struct {
 	NoiseMemory float64
 
 	// SquareRoot carries a Cholesky factor in place of the covariance. It costs
-	// about four times more on a few states, cannot lose definiteness, and holds
+	// about three times as much on a few states, cannot lose definiteness, and holds
 	// twice the digits when a precise measurement meets a vague prior.
 	SquareRoot bool
 	// Iterations is the most linearisations that an extended filter spends on
