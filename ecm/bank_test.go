@@ -90,12 +90,12 @@ func TestBankKernelsTakeOrdinarySamples(t *testing.T) {
 		estimates, alone := fleet.run(t, 1), 0
 		for range 200 {
 			fleet.alone.core.Clock = intake.Clock{}
-			for _, block := range fleet.blocks { // so that no reading is due
-				block[wide.Drawn], block[wide.Elapsed] = wide.Row{}, wide.Row{}
+			for _, block := range fleet.blocks { // so that a reading is seldom due
+				block[wide.Drawn] = wide.Row{}
 			}
 			samples := fleet.draw(nil, (*bankSource).ordinary)
 			samples[0].Voltage, samples[1].Temperature = math.NaN(), 0
-			if bankMust(0, fleet.Update(estimates, nil, samples)); fleet.alone.core.Clock.Started() {
+			if bankMust(0, fleet.Update(estimates, nil, samples)); fleet.alone.core.Clock.Started() && fleet.alone.core.Life.Elapsed > 0 {
 				alone++
 			}
 		}

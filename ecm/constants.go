@@ -78,5 +78,5 @@ const (
 	// uncorrected. It is a third of a piece's.
 	sharedStd = 0.005
 	// mixtureBytes is the room for its numbers. With the core's and the gauge's they stay within 4 kB.
-	mixtureBytes = 3250
+	mixtureBytes = 3200
 )

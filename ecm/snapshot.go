@@ -130,11 +130,11 @@ func (e *Estimator) resume(state core.State, lived *core.Lived, ambiguous bool, 
 	if err != nil {
 		return fmt.Errorf("its filter: %w", err)
 	}
-	if e.setState(state); e.core.Life != nil {
+	e.setState(state)
+	e.filter.Ambiguous = ambiguous
+	if e.filter.Refresh(); e.core.Life != nil {
 		e.core.ResumeLife(&lived.Tally, &lived.Learnt)
 	}
-	e.filter.Ambiguous = ambiguous
-	e.filter.Refresh()
 	return nil
 }
 

@@ -90,11 +90,11 @@ func (e *Estimator) UnmarshalBinary(data []byte) error {
 		return err
 	}
 	e.core.State, f.moved, f.settling, e.model.noiseScale, f.Ambiguous = s.state, s.moved, s.settling, s.noiseScale, s.ambiguous
-	if e.core.Life != nil {
+	if f.Refresh(); e.core.Life != nil {
 		e.core.Capacity = s.lived.Told
 		e.core.ResumeLife(&s.lived.Tally, &s.lived.Learnt)
 	}
-	if f.Refresh(); nominal == e.model.nominal {
+	if nominal == e.model.nominal {
 		return nil
 	}
 	learnt, std := e.Capacity()

@@ -54,7 +54,7 @@ type Lived struct {
 	Learnt
 }
 
-// ResumeLife adopts what was learnt, once the core has its state. If the type or the configured capacity has
+// ResumeLife adopts what was learnt, once the core and the filter have their states. If the type or the configured capacity has
 // changed since, it begins again, with the capacity that was told, or the learnt one if that was sure.
 func (c *Core) ResumeLife(tally *Tally, learnt *Learnt) {
 	l, told := c.Life, c.Capacity
@@ -67,6 +67,12 @@ func (c *Core) ResumeLife(tally *Tally, learnt *Learnt) {
 	if c.BeginLife(told); learnt.Told == told && told == 0 && std < sureCapacity*capacity {
 		c.TellCapacity(capacity, math.Hypot(std, (capacity-c.Cell.Capacity)/2))
 		c.Capacity, l.Told = 0, 0
+	}
+	if soc, _ := c.Filter.SOC(); !c.Searching { // the SOC carries on as it was
+		l.settle(func(g *life.Gauge) {
+			g.Place(l.Electrodes, &l.Age, soc, c.Variance(), true)
+			g.Lost = false
+		})
 	}
 }
 

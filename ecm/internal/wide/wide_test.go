@@ -123,7 +123,7 @@ func testBlock(random *rand.Rand, n int) Block {
 		for r := PositiveShift; r <= SOCVariance; r++ {
 			b[r][i] = 0.01 * random.Float64()
 		}
-		b[Drawn][i] = 0
+		b[Drawn][i], b[Capacity][i] = 0, 30
 		for j := range n {
 			b[Head+j][i], b[CovarianceRow(n, j, j)][i] = 0.01*random.NormFloat64(), 1e-3*random.Float64()
 		}
