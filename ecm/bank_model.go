@@ -14,7 +14,7 @@ func wideModel(e *Estimator) *wide.Model {
 		limits.MaxGap = -1 // no sample is ordinary
 	}
 	c := wide.Cell{
-		Circuit: &cell.circuit, Bends: cell.bends, Pairs: len(cell.p.Pairs), Slowest: cell.slowest, Positive: &cell.electrodes.Positive, Negative: &cell.electrodes.Negative,
+		Circuit: &cell.circuit, Bends: cell.bends, Pairs: len(cell.p.Pairs), Slowest: cell.slowest, OCV: &cell.ocv, Positive: &cell.electrodes.Positive, Negative: &cell.electrodes.Negative,
 		Tested: wideTested(cell), HasTemperatures: cell.p.Tested.MaxTemperature != 0,
 	}
 	if cell.hasHysteresis {
@@ -33,7 +33,7 @@ func wideModel(e *Estimator) *wide.Model {
 		Polarization: noise.Polarization, FactorDoubt: factorDoubt, FollowedDoubt: followedDoubt,
 		SOC: noise.SOC, Capacity: noise.Capacity, Counting: noise.Counting, CurrentBias: noise.CurrentBias,
 		ResistanceDrift: resistanceDrift, FactorError: noise.Resistance, BiasTime: biasTime,
-		KneeOffset: kneeOffsets * noise.Offset, KneePersistence: kneePersistence,
+		KneeOffset: kneeOffsets * noise.Offset, KneePersistence: kneePersistence, CalmLow: e.model.calmLow, CalmHigh: e.model.calmHigh,
 	}
 	if c.Pairs == 0 {
 		c.Missing = missingShare * noise.Polarization

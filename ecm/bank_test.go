@@ -14,7 +14,6 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/battery/battery"
-	"github.com/battery/battery/ecm/internal/wide"
 	"github.com/battery/battery/internal/intake"
 	"github.com/battery/battery/internal/seeded"
 )
@@ -90,11 +89,9 @@ func TestBankKernelsTakeOrdinarySamples(t *testing.T) {
 		estimates, alone := fleet.run(t, 1), 0
 		for range 200 {
 			fleet.alone.core.Clock = intake.Clock{}
-			for _, block := range fleet.blocks { // so that a reading is seldom due
-				block[wide.Drawn] = wide.Row{}
-			}
 			samples := fleet.draw(nil, (*bankSource).ordinary)
 			samples[0].Voltage, samples[1].Temperature = math.NaN(), 0
+			// A cell whose gauge has just taken a reading has no time elapsed.
 			if bankMust(0, fleet.Update(estimates, nil, samples)); fleet.alone.core.Clock.Started() && fleet.alone.core.Life.Elapsed > 0 {
 				alone++
 			}

@@ -62,6 +62,8 @@ type Model struct {
 	capacity float64    // Ah, unless it is a state
 	shape    life.Shape // of the OCV at the cell's age
 	slower   float64    // the share by which the pairs' resistances have grown
+	// calmLow and calmHigh bound the surface SOCs that are far from a knee.
+	calmLow, calmHigh float64
 	schedule
 
 	// Where the last input lies in the tables.
@@ -122,6 +124,7 @@ func NewModel(cell *Cell, config ModelConfig) (*Model, error) {
 	l.Capacity, l.Resistance = add(config.Capacity), add(config.Resistance)
 	l.CurrentBias, l.VoltageBias = add(config.CurrentBias), add(config.VoltageBias)
 	m.Elapsed, m.jacobian, m.stepped = 1, make([]float64, m.states*m.states), make([]float64, pairs)
+	m.calmLow, m.calmHigh = m.calmRange()
 	return m, nil
 }
 

@@ -79,13 +79,22 @@ func (m *Model) kneeVariance(lag float64) float64 {
 		ordinary := kneeOffsets*m.noise.Offset + 2*math.Abs(reach)*ordinarySlope*m.cell.p.MaxVoltage
 		return kneePersistence * max(0, square(before-after)-square(ordinary))
 	}
-	_, slope := m.ocv(m.SOC-lag, &m.ocvAt)
+	if surface := m.SOC - lag; surface > m.calmLow && surface < m.calmHigh {
+		return 0
+	}
+	_, slope := m.cell.ocv.At(m.SOC-lag, &m.ocvAt) // age leaves the knees where they are
 	sideways := m.sidewaysVariance(m.SOC)
 	excess := max(0, square(slope)*sideways-square(kneeOffsets*m.noise.Offset))
 	if !tellsCapacity {
 		excess *= kneePersistence
 	}
 	return square(sideways/max(sideways, square(m.SOCStd))) * excess
+}
+
+// calmRange returns the SOCs about half charge between which the OCV is too gentle to have a knee.
+func (m *Model) calmRange() (low, high float64) {
+	bottom, _ := m.cell.socRange()
+	return m.cell.ocv.Gentle(0.5, kneeOffsets*m.noise.Offset/math.Sqrt(m.sidewaysVariance(bottom)))
 }
 
 // voltageVariance is that of the fast error, for the circuit as last read.

@@ -119,6 +119,9 @@ func (e *Electrodes) window(a triple) (empty, full float64, emptyBy, fullBy trip
 				n += flat
 			}
 			move := (voltage - positive + negative) / (n + p)
+			if math.Abs(move) < 1e-12 { // so that a new cell has exactly its type's OCV
+				move = 0
+			}
 			if charge, by = charge+move, (triple{p / (n + p), -p * depth / (n + p), n * onNegative / (n + p)}); math.Abs(move) < 1e-3 {
 				break
 			}

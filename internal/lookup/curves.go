@@ -1,6 +1,10 @@
 package lookup
 
-import "github.com/battery/battery/internal/numeric"
+import (
+	"math"
+
+	"github.com/battery/battery/internal/numeric"
+)
 
 // Curves is a family of shape-preserving cubics in x, one for each knot of Y
 // and blended linearly between them. It has a continuous slope in x, rises
@@ -60,4 +64,29 @@ func (c *Curves) Invert(value float64, y *Position) float64 {
 		v, _ := c.At(x, y)
 		return v - value
 	}, 0, 1, 1e-15)
+}
+
+// Gentle returns the widest range of knots about x within which no curve is steeper than most. It may be empty.
+func (c *Curves) Gentle(x, most float64) (low, high float64) {
+	knots := c.X.Knots
+	gentle := func(i int) bool {
+		width := knots[i+1] - knots[i]
+		for k := i; k < len(c.Pieces); k += len(knots) {
+			// The slope is a quadratic, and lies within its three Bézier coefficients.
+			p := &c.Pieces[k]
+			if max(math.Abs(p[1]), math.Abs(p[1]+p[2]*width), math.Abs(p[1]+width*(2*p[2]+3*p[3]*width))) > most {
+				return false
+			}
+		}
+		return true
+	}
+	first := c.X.Locate(x).Low
+	last := first
+	for last+1 < len(knots) && gentle(last) {
+		last++
+	}
+	for first > 0 && gentle(first-1) {
+		first--
+	}
+	return knots[first], knots[last]
 }

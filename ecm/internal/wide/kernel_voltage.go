@@ -31,6 +31,14 @@ func addHysteresis(w *work, soc, s *state, gapSlope *Row) {
 	}
 }
 
+// nearKnee finds the surface before the step, and marks in w.knee the lanes where that may be at a knee.
+func nearKnee(w *work, m *Constants, soc, lag *Row) {
+	for i := range Lanes {
+		z := soc[i] - lag[i]
+		w.surface[i], w.knee[i] = z, pick(z > m.CalmLow && z < m.CalmHigh, 0, 1)
+	}
+}
+
 // doubtKnee finds the variance that a knee of the OCV brings to the voltage,
 // from the SOC before the step, its variance and the OCV's slope there.
 func doubtKnee(w *work, m *Constants, soc, variance, slope *Row) {

@@ -35,8 +35,9 @@ type Constants struct {
 	// What the current's changes between samples hide, as in package ecm.
 	UnsteadyVoltage, UnsteadyCharge float64
 
-	KneeOffset      float64 // V, the error at which a knee of the OCV begins
-	KneePersistence float64 // in NoiseTimes
+	KneeOffset        float64 // V, the error at which a knee of the OCV begins
+	CalmLow, CalmHigh float64 // the surface SOCs between which there is none
+	KneePersistence   float64 // in NoiseTimes
 
 	socKnots, temperatureKnots float64 // of the circuit's grid
 }
@@ -63,6 +64,7 @@ type Cell struct {
 	Circuit            *lookup.Grid
 	Bends              []float64      // of each of those, as in package relax
 	Pairs, Slowest     int            // the number of true pairs, and the index of the slowest or -1
+	OCV                *lookup.Curves // of the new cell
 	Positive, Negative *lookup.Curves // the potentials whose difference is the OCV, which have the same knots
 	Hysteresis         *lookup.Curves // or nil
 	Tested             *Tested        // or nil
@@ -76,8 +78,8 @@ type Model struct {
 	constants Constants
 	states    int
 
-	positive, negative, hysteresis *curves
-	soc, temperature, current      axis
+	ocv, positive, negative, hysteresis *curves
+	soc, temperature, current           axis
 	// series holds, for each node of the circuit's grid, R0 and its rise to
 	// the next knot of SOC.
 	series []record
@@ -105,7 +107,7 @@ func NewModel(cell Cell) *Model {
 	constants.socKnots, constants.temperatureKnots = float64(socKnots), float64(len(circuit.Y.Knots))
 	constants.MaxGap = min(constants.MaxGap, math.MaxFloat64)
 	m := &Model{
-		constants: constants, states: pairs + 4, positive: newCurves(cell.Positive), negative: newCurves(cell.Negative),
+		constants: constants, states: pairs + 4, ocv: newCurves(cell.OCV), positive: newCurves(cell.Positive), negative: newCurves(cell.Negative),
 		soc: newAxis(&circuit.X), temperature: newAxis(&circuit.Y), current: newAxis(&circuit.Z),
 		tested: cell.Tested, hasTemperatures: cell.HasTemperatures, slowest: cell.Slowest,
 	}

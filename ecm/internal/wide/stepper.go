@@ -261,16 +261,15 @@ func (s *Stepper) predictVoltage(h *head, before, variance *Row) {
 	if m.diffusion > 0 {
 		lag = &s.states[m.diffusion].mean
 	}
-	readOCV := func(at *Row) {
-		k.toSurface(w, h, at, lag)
-		read(&w.predicted, &soc.slope, m.positive, &w.onPositive)
-		read(&w.negative, &w.negativeSlope, m.negative, &w.onNegative)
-		k.join(w, h, soc)
+	s.place(&w.alongTemperature, &m.ocv.temperature, &w.temperature)
+	if k.nearKnee(w, &m.constants, before, lag); !allZero(&w.knee) {
+		read(&w.predicted, &soc.slope, m.ocv, &w.surface)
+		k.doubtKnee(w, &m.constants, before, variance, &soc.slope)
 	}
-	s.place(&w.alongTemperature, &m.positive.temperature, &w.temperature)
-	readOCV(before)
-	k.doubtKnee(w, &m.constants, before, variance, &soc.slope)
-	readOCV(&soc.mean)
+	k.toSurface(w, h, &soc.mean, lag)
+	read(&w.predicted, &soc.slope, m.positive, &w.onPositive)
+	read(&w.negative, &w.negativeSlope, m.negative, &w.onNegative)
+	k.join(w, h, soc)
 	if m.hysteresis != nil {
 		s.place(&w.alongTemperature, &m.hysteresis.temperature, &w.temperature)
 		read(&s.states[tail-1].slope, &w.gapSlope, m.hysteresis, &w.surface)

@@ -40,6 +40,7 @@ type kernels struct {
 	join             func(w *work, h *head, soc *state)
 	oppose           func(lag, soc *state)
 	addHysteresis    func(w *work, soc, s *state, gapSlope *Row)
+	nearKnee         func(w *work, m *Constants, soc, lag *Row)
 	doubtKnee        func(w *work, m *Constants, soc, variance, slope *Row)
 	output           func(w *work, m *Constants, s *[errorStates]state)
 }
@@ -82,6 +83,7 @@ var plain = kernels{
 	join:             join,
 	oppose:           oppose,
 	addHysteresis:    addHysteresis,
+	nearKnee:         nearKnee,
 	doubtKnee:        doubtKnee,
 	output:           output,
 }

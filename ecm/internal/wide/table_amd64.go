@@ -42,6 +42,7 @@ var avx2 = kernels{
 	join:             joinAVX2,
 	oppose:           opposeAVX2,
 	addHysteresis:    addHysteresisAVX2,
+	nearKnee:         nearKneeAVX2,
 	doubtKnee:        doubtKneeAVX2,
 	output:           outputAVX2,
 }
@@ -156,6 +157,9 @@ func opposeAVX2(lag, soc *state)
 
 //go:noescape
 func addHysteresisAVX2(w *work, soc, s *state, gapSlope *Row)
+
+//go:noescape
+func nearKneeAVX2(w *work, m *Constants, soc, lag *Row)
 
 //go:noescape
 func doubtKneeAVX2(w *work, m *Constants, soc, variance, slope *Row)

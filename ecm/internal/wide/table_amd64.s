@@ -985,29 +985,29 @@ lanes:
 	VBROADCASTSD 24(R11), Y4
 	VMINPD Y4, Y3, Y3
 	// w.corner[0][i] = (low*m.temperatureKnots + cold) * m.socKnots
-	VBROADCASTSD 272(R9), Y4
+	VBROADCASTSD 288(R9), Y4
 	VMOVUPD Y0, Y5
 	VFMADD231PD Y4, Y1, Y5
-	VBROADCASTSD 264(R9), Y4
+	VBROADCASTSD 280(R9), Y4
 	VMULPD Y4, Y5, Y5
 	VMOVUPD Y5, 11520(R8)(CX*1)
 	// w.corner[1][i] = (low*m.temperatureKnots + warm) * m.socKnots
-	VBROADCASTSD 272(R9), Y4
+	VBROADCASTSD 288(R9), Y4
 	VMOVUPD Y2, Y5
 	VFMADD231PD Y4, Y1, Y5
-	VBROADCASTSD 264(R9), Y1
+	VBROADCASTSD 280(R9), Y1
 	VMULPD Y1, Y5, Y5
 	VMOVUPD Y5, 11776(R8)(CX*1)
 	// w.corner[2][i] = (high*m.temperatureKnots + cold) * m.socKnots
-	VBROADCASTSD 272(R9), Y1
+	VBROADCASTSD 288(R9), Y1
 	VFMADD231PD Y1, Y3, Y0
-	VBROADCASTSD 264(R9), Y1
+	VBROADCASTSD 280(R9), Y1
 	VMULPD Y1, Y0, Y0
 	VMOVUPD Y0, 12032(R8)(CX*1)
 	// w.corner[3][i] = (high*m.temperatureKnots + warm) * m.socKnots
-	VBROADCASTSD 272(R9), Y0
+	VBROADCASTSD 288(R9), Y0
 	VFMADD231PD Y0, Y3, Y2
-	VBROADCASTSD 264(R9), Y0
+	VBROADCASTSD 280(R9), Y0
 	VMULPD Y0, Y2, Y2
 	VMOVUPD Y2, 12288(R8)(CX*1)
 	// y := w.alongTemperature.distance[i] * w.alongTemperature.inverse[i]
@@ -2148,6 +2148,32 @@ lanes:
 	VZEROUPPER
 	RET
 
+TEXT ·nearKneeAVX2(SB), NOSPLIT, $0-32
+	MOVQ w+0(FP), R8
+	MOVQ m+8(FP), R9
+	MOVQ soc+16(FP), R10
+	MOVQ lag+24(FP), R11
+	XORL CX, CX
+lanes:
+	// z := soc[i] - lag[i]
+	VMOVUPD 0(R10)(CX*1), Y0
+	VSUBPD 0(R11)(CX*1), Y0, Y0
+	// w.surface[i], w.knee[i] = z, pick(z > m.CalmLow && z < m.CalmHigh, 0, 1)
+	VBROADCASTSD 256(R9), Y1
+	VCMPPD $30, Y1, Y0, Y1
+	VBROADCASTSD 264(R9), Y2
+	VCMPPD $17, Y2, Y0, Y2
+	VANDPD Y2, Y1, Y1
+	VMOVUPD constants<>+224(SB), Y2
+	VBLENDVPD Y1, constants<>+0(SB), Y2, Y2
+	VMOVUPD Y0, 5888(R8)(CX*1)
+	VMOVUPD Y2, 15616(R8)(CX*1)
+	ADDQ $32, CX
+	CMPQ CX, $256
+	JLT lanes
+	VZEROUPPER
+	RET
+
 TEXT ·doubtKneeAVX2(SB), NOSPLIT, $0-40
 	MOVQ w+0(FP), R8
 	MOVQ m+8(FP), R9
@@ -2175,7 +2201,7 @@ lanes:
 	VMOVUPD constants<>+0(SB), Y2
 	VMAXPD Y1, Y2, Y2
 	// w.knee[i] = m.KneePersistence * square(sideways/greater(sideways, variance[i])) * excess
-	VBROADCASTSD 256(R9), Y1
+	VBROADCASTSD 272(R9), Y1
 	VMAXPD 0(R11)(CX*1), Y0, Y3
 	VDIVPD Y3, Y0, Y0
 	VMULPD Y0, Y0, Y0

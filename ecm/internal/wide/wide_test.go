@@ -107,7 +107,7 @@ func testModel(random *rand.Rand, pairs int) *Model {
 		bends[j] = 30
 	}
 	return NewModel(Cell{
-		Constants: constants, Circuit: &circuit, Bends: bends, Pairs: pairs, Slowest: slowest, Positive: &electrodes.Positive, Negative: &electrodes.Negative, Hysteresis: &hysteresis,
+		Constants: constants, Circuit: &circuit, Bends: bends, Pairs: pairs, Slowest: slowest, OCV: &ocv, Positive: &electrodes.Positive, Negative: &electrodes.Negative, Hysteresis: &hysteresis,
 		Tested: &tested, HasTemperatures: true,
 	})
 }
