@@ -25,7 +25,7 @@ var mayLink = map[string]string{
 	"cycler/logfile/parquet": ". cycler/logfile gonum sys text parquet-go codecs",
 	"ecm":                    ". electrode kalman gonum sys text tools",
 	"p2d":                    ". kalman gonum sys text tools",
-	"multiscale":             ". electrode kalman gp ecm p2d sei electrode cycler gonum sys text tools",
+	"multiscale":             ". electrode kalman gp ecm p2d sei cycler gonum sys text tools",
 	"observability":          ". electrode kalman ecm gonum sys text tools",
 }
 

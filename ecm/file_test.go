@@ -61,6 +61,7 @@ func TestCellFileVersion2Opens(t *testing.T) {
 		Noise: 0.005, LoadNoise: 0.15, NoiseTime: 60, Offset: 0.008, OffsetSpan: 0.5,
 		Polarization: 0.2, Resistance: 0.2, SOC: 0.005, Capacity: 0.012, Counting: 0.005, CurrentBias: 0.001,
 	}
+	want.Anode = ecm.Anode{Potential: ecm.Table{SOC: []float64{0, 0.1, 1}, Values: []float64{0.6, 0.2, 0.09}}, Error: 0.004}
 	got := must(ecm.ReadCell(bytes.NewReader(must(os.ReadFile("testdata/cell-v2.json")))))
 	if diff := cmp.Diff(want, got.Parameters()); diff != "" {
 		t.Error(diff)

@@ -183,3 +183,16 @@ func TestFitCutsACampaignAndIgnoresItsSpikes(t *testing.T) {
 		t.Errorf("the cut-offs are %g and %g V", p.MinVoltage, p.MaxVoltage)
 	}
 }
+
+func TestFitCutsADriveAtADropout(t *testing.T) {
+	logs := slices.Clone(labLogs())
+	logs[3].Samples = slices.Concat(logs[3].Samples[:900], logs[3].Samples[1203:])
+	_, report, err := ecm.Fit(t.Context(), logs, ecm.FitConfig{Capacity: 2, Pairs: 2})
+	must(0, err)
+	if len(report.Logs) != 5 {
+		t.Fatalf("the drive is fitted in %d parts, want 2", len(report.Logs)-3)
+	}
+	cell := must(ecm.NewCell(rich()))
+	truth := simulate(cell, ecm.SimulatorConfig{SOC: 0.7}, drive(cell, 3, 2000, 1), 0).soc
+	near(t, "the SOC after the dropout", report.Logs[4].SOC, truth[1203], 0.03)
+}

@@ -25,26 +25,26 @@ type vector = [states]float64
 type Gauge struct {
 	mean       vector
 	covariance [states]vector
+	// Lost says that the charge is not known, and must be placed before the next reading.
+	Lost bool
 	Outline
 }
 
-// Outline is all of a [Gauge] but its states.
+// Outline is the numbers of a [Gauge] beside its states.
 type Outline struct {
 	unit float64 // Ah, the capacity of the cell when new
 	// newOdds are those of a cell that is still as its type, over the density that the prior gave to that.
 	newOdds float64
 	// misfit is the running mean of the readings' squared distances. Above 1 it is a factor on their variances.
 	misfit float64
-	Flowed float64 // the charge that it has counted, in either direction, in capacities
+	Flowed float32 // the charge that it has counted, in either direction, in capacities
 	// Idle is how long no charge has been counted, in s.
-	Idle float64
-	// Lost says that the charge is not known, and must be placed before the next reading.
-	Lost bool
+	Idle float32
 }
 
 // NewGauge returns the gauge of a cell of unknown age, given its type's capacity in Ah and the deviation of the sensor's bias in C.
 func NewGauge(e *Electrodes, capacity, sensorBias float64) Gauge {
-	g := Gauge{Outline: Outline{unit: capacity, misfit: 1, Lost: true}}
+	g := Gauge{Outline: Outline{unit: capacity, misfit: 1}, Lost: true}
 	g.mean[lithium], g.mean[positive], g.mean[negative] = 1, 1, 1
 	g.covariance[bias][bias], g.covariance[drop][drop] = square(max(biasStd, sensorBias)), square(dropStd)
 	g.forgetErrors()
@@ -106,6 +106,7 @@ type Stretch struct {
 
 // Advance counts a stretch.
 func (g *Gauge) Advance(s Stretch) {
+	const longest = math.MaxFloat32
 	p, hours, flowed, days := &g.covariance, s.Sensed/3600, math.Abs(s.Drawn)/g.unit, s.Elapsed/86400
 	g.mean[charge] += hours*g.mean[bias] - s.Drawn/g.unit
 	for j := range states {
@@ -116,7 +117,7 @@ func (g *Gauge) Advance(s Stretch) {
 		p[j][charge] = p[charge][j]
 	}
 	p[bias][bias] += square(biasStd) * min(1, s.Elapsed/biasTime)
-	if g.Flowed, g.Idle = g.Flowed+flowed, g.Idle+s.Elapsed; flowed > leastFlow+biasStd*hours {
+	if g.Flowed, g.Idle = min(longest, g.Flowed+float32(flowed)), min(longest, g.Idle+float32(s.Elapsed)); flowed > leastFlow+biasStd*hours {
 		g.Idle = 0
 	}
 	g.relax(rest, 1, flowed/restSpan)

@@ -7,12 +7,13 @@ import "github.com/battery/battery/internal/snapshot"
 type Stored struct {
 	mean       vector
 	covariance [states * (states + 1) / 2]float32
+	Lost       bool
 	Outline
 }
 
 // Store writes g to s.
 func (g *Gauge) Store(s *Stored) {
-	s.mean, s.Outline = g.mean, g.Outline
+	s.mean, s.Lost, s.Outline = g.mean, g.Lost, g.Outline
 	k := 0
 	for i := range states {
 		for _, c := range g.covariance[i][:i+1] {
@@ -24,7 +25,7 @@ func (g *Gauge) Store(s *Stored) {
 
 // Open is the inverse of Store.
 func (g *Gauge) Open(s *Stored) {
-	g.mean, g.Outline = s.mean, s.Outline
+	g.mean, g.Lost, g.Outline = s.mean, s.Lost, s.Outline
 	k := 0
 	for i := range states {
 		for j := range i + 1 {
@@ -43,7 +44,7 @@ func (s *Stored) Bias() (mean, variance float64) {
 func (s *Stored) Save(w *snapshot.Writer) {
 	w.Floats(s.mean[:]...)
 	w.Singles(s.covariance[:])
-	w.Floats(s.unit, s.newOdds, s.misfit, s.Flowed, s.Idle)
+	w.Floats(s.unit, s.newOdds, s.misfit, float64(s.Flowed), float64(s.Idle))
 	w.Bool(s.Lost)
 }
 
@@ -51,7 +52,7 @@ func (s *Stored) Save(w *snapshot.Writer) {
 func (s *Stored) Load(r *snapshot.Reader) {
 	r.Floats(s.mean[:])
 	r.Singles(s.covariance[:])
-	s.Outline = Outline{r.Float(), r.Float(), r.Float(), r.Float(), r.Float(), r.Bool()}
+	s.Outline, s.Lost = Outline{r.Float(), r.Float(), r.Float(), float32(r.Float()), float32(r.Float())}, r.Bool()
 	var g Gauge
 	if g.Open(s); r.Err() == nil && !g.Sound() {
 		r.Fail("it holds an ageing that no cell can have")

@@ -130,3 +130,13 @@ func TestGridIsExactForMultilinearFunctions(t *testing.T) {
 		}
 	})
 }
+
+func TestGentleEndsWhereACurveGrowsSteep(t *testing.T) {
+	curves := lookup.NewCurves([]float64{0, 0.1, 0.2, 0.5, 0.8, 0.9, 1}, nil, []float64{0, 1, 1.1, 1.4, 1.7, 1.8, 3}, true)
+	if low, high := curves.Gentle(0.5, 3); low != 0.1 || high != 0.9 {
+		t.Errorf("the gentle range is %g to %g, want 0.1 to 0.9", low, high)
+	}
+	if low, high := curves.Gentle(0.5, 0.5); low != high {
+		t.Errorf("the range under a slope of 0.5 is %g to %g, want none", low, high)
+	}
+}

@@ -162,9 +162,7 @@ func capacityTables(g *group) []table {
 		}},
 		{"capacity-drives", []string{"drive", "nested", "dual", "joint"}, func(r recording) (rows [][]string) {
 			for _, d := range panasonic.drives {
-				rows = append(rows, byFilter(d.title, panasonic.name+"/"+d.name, func(c *scoreCase) string {
-					return signed(r.value(c, estimateError), 1) + " ± " + r.text(c, deviation, 1)
-				}))
+				rows = append(rows, byFilter(d.title, panasonic.name+"/"+d.name, r.signedError))
 			}
 			return rows
 		}},

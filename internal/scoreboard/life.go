@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
@@ -32,6 +31,7 @@ func lifeGroup(in *inputs) *group {
 	addRandomWalk(g, in)
 	addVehicles(g, in)
 	addCycled(g, in)
+	g.tables = lifeTables(g)
 	return g
 }
 
@@ -57,21 +57,26 @@ func addAgedDrives(g *group, in *inputs) {
 				return append(scored, learnCapacity(in.fitted(cell), 0, log.samples, agedShare*cell.capacity).relativeErrors().capacityFigures()...), tracks
 			}}))
 		}
-		g.addCautiousMean("aged/"+cell.name+"/mean", parts)
+		g.addCautiousMean("aged/"+cell.name+"/mean", parts, atLeast(coverage, 90))
 	}
 }
 
-var retiredCells = []string{"cell22", "cell2"}
+var retiredCells, lfpModels = []string{"cell22", "cell2"}, []string{"a123", aircraft}
+
+// lfpCell returns the one of lfpModels with a name.
+func (in *inputs) lfpCell(model string) *ecm.Cell {
+	if model == aircraft {
+		return must(ecm.Builtin(aircraft))
+	}
+	return in.fitted(a123)
+}
 
 func addRetired(g *group, in *inputs) {
 	for _, name := range retiredCells {
-		for model, cell := range map[string]func() *ecm.Cell{
-			"fitted": func() *ecm.Cell { return in.fitted(a123) },
-			aircraft: func() *ecm.Cell { return must(ecm.Builtin(aircraft)) },
-		} {
-			g.add(&scoreCase{name: "a123-retired/" + name + "/" + model, measured: true, score: func() (figures, []track) {
+		for _, model := range lfpModels {
+			g.add(&scoreCase{name: "a123-retired/" + name + "/" + model, measured: true, limits: []limit{atLeast(estimateError, -4), atMost(estimateError, 4)}, score: func() (figures, []track) {
 				_, capacities := in.references("a123-retired/" + name)
-				t := learnCapacity(cell(), 0, in.samples("cells/a123-retired/"+name+"/timeseries.csv.gz"), capacities[0])
+				t := learnCapacity(in.lfpCell(model), 0, in.samples("cells/a123-retired/"+name+"/timeseries.csv.gz"), capacities[0])
 				errors := finalErrors(t)
 				return errors.figures(errors.bias()), []track{t}
 			}})
@@ -80,6 +85,8 @@ func addRetired(g *group, in *inputs) {
 }
 
 func addRandomWalk(g *group, in *inputs) {
+	// The reference is a discharge at 1 A. By the rested voltages, the capacity of the OCV is on average so much more.
+	const restedShare = 1.05
 	const name, folder = "nasa-random-walk/RW26", "cells/nasa-random-walk/RW26/"
 	fit := func() *ecm.Cell {
 		tests := in.samples(folder + "checkups.csv.gz")
@@ -87,13 +94,11 @@ func addRandomWalk(g *group, in *inputs) {
 		_, capacities := in.references(name)
 		return fitCircuit(capacities[0], ecm.Log{Samples: firstDay})
 	}
-	for part, keep := range map[string]func(battery.Sample) bool{
-		"whole": func(battery.Sample) bool { return true }, "discharges": func(s battery.Sample) bool { return s.Current >= 0 },
-	} {
-		g.add(&scoreCase{name: "RW26/" + part, measured: true, score: func() (figures, []track) {
-			log := slices.DeleteFunc(in.samples(folder+"timeseries.csv.gz"), func(s battery.Sample) bool { return !keep(s) })
+	for _, part := range []string{"whole", "discharges"} {
+		g.add(&scoreCase{name: "RW26/" + part, measured: true, limits: []limit{atMost(estimateError, 4), atLeast(coverage, 90)}, score: func() (figures, []track) {
+			log := slices.DeleteFunc(in.samples(folder+"timeseries.csv.gz"), func(s battery.Sample) bool { return part != "whole" && s.Current < 0 })
 			ages, capacities := in.references(name)
-			floats.Scale(1.05, capacities)
+			floats.Scale(restedShare, capacities)
 			return scoreLife(learnCapacity(in.kept("RW26", fit), 0, log, math.NaN()), ages[1:], capacities[1:])
 		}})
 	}
@@ -117,22 +122,20 @@ func addVehicles(g *group, in *inputs) {
 		return in.kept("vehicle1", func() *ecm.Cell { return fitCircuit(carCapacity, ecm.Log{Samples: log}) })
 	}
 	const carRated, busRated, busSeries = 150, 645, 156
-	g.add(&scoreCase{name: "vehicle1/fitted", measured: true, score: score("vehicle1", carSeries, own, 0)})
-	g.add(&scoreCase{name: "vehicle1/from-rated", measured: true, score: score("vehicle1", carSeries, own, carRated)})
-	g.add(&scoreCase{name: "vehicle1/table", measured: true, score: score("vehicle1", carSeries, in.carCell, carRated)})
-	for model, cell := range map[string]func([]battery.Sample) *ecm.Cell{
-		"a123": func([]battery.Sample) *ecm.Cell { return must(in.fitted(a123).Pack(1, int(busRated/a123.capacity))) },
-		aircraft: func([]battery.Sample) *ecm.Cell {
-			return must(must(ecm.Builtin(aircraft)).Pack(1, int(busRated/a123.capacity)))
-		},
-		"table": func(log []battery.Sample) *ecm.Cell {
-			ocv := in.ocv("cells/scut-vehicles/vehicle8/ocv_from_log.csv")
-			floats.Scale(1.0/busSeries, ocv.Values)
-			return must(ecm.NewCell(ecm.Parameters{Capacity: busRated, OCV: ocv, Resistance: ecm.Constant(0.0003)}))
-		},
-	} {
-		g.add(&scoreCase{name: "vehicle8/" + model, measured: true, score: score("vehicle8", busSeries, cell, 0)})
+	covered := []limit{atLeast(coverage, 90)}
+	g.add(&scoreCase{name: "vehicle1/fitted", measured: true, limits: append(covered, atMost(estimateError, 2)), score: score("vehicle1", carSeries, own, 0)})
+	g.add(&scoreCase{name: "vehicle1/from-rated", measured: true, limits: covered, score: score("vehicle1", carSeries, own, carRated)})
+	g.add(&scoreCase{name: "vehicle1/table", measured: true, limits: covered, score: score("vehicle1", carSeries, in.carCell, carRated)})
+	for _, model := range lfpModels {
+		g.add(&scoreCase{name: "vehicle8/" + model, measured: true, limits: covered, score: score("vehicle8", busSeries, func([]battery.Sample) *ecm.Cell {
+			return must(in.lfpCell(model).Pack(1, int(busRated/a123.capacity)))
+		}, 0)})
 	}
+	g.add(&scoreCase{name: "vehicle8/table", measured: true, limits: covered, score: score("vehicle8", busSeries, func([]battery.Sample) *ecm.Cell {
+		ocv := in.ocv("cells/scut-vehicles/vehicle8/ocv_from_log.csv")
+		floats.Scale(1.0/busSeries, ocv.Values)
+		return must(ecm.NewCell(ecm.Parameters{Capacity: busRated, OCV: ocv, Resistance: ecm.Constant(0.0003)}))
+	}, 0)})
 }
 
 // addCycled has the cases of the group capacity that are measured.
@@ -144,7 +147,7 @@ func addCycled(g *group, in *inputs) {
 		}})
 	}
 	for _, d := range panasonic.drives {
-		g.add(&scoreCase{name: fmt.Sprintf("%s/%s", panasonic.name, d.name), measured: true, score: func() (figures, []track) {
+		g.add(&scoreCase{name: panasonic.name + "/" + d.name, measured: true, score: func() (figures, []track) {
 			t := learnCapacity(in.fitted(panasonic), capacityGuess*panasonic.capacity, in.samples(panasonic.file(d)), panasonic.capacity)
 			errors := finalErrors(t)
 			return errors.figures(errors.bias()), []track{t}

@@ -27,9 +27,9 @@ var (
 		name, title string
 		scenario.Wear
 	}{
-		{"lithium", "loses 15 % of its capacity to SEI", scenario.Wear{Lithium: 0.15}},
-		{"material", "and also 8 % of each electrode", scenario.Wear{Lithium: 0.15, Material: 0.08}},
-		{"old", "begins at 85 % and loses 5 more", scenario.Wear{Before: 0.15, Lithium: 0.05}},
+		{"lithium", "loses lithium", scenario.Wear{Lithium: 0.15}},
+		{"material", "loses lithium and material", scenario.Wear{Lithium: 0.15, Material: 0.08}},
+		{"old", "begins at 85 %", scenario.Wear{Before: 0.15, Lithium: 0.05}},
 	}
 )
 
@@ -58,8 +58,13 @@ func addYears(g *group, in *inputs) {
 					}})
 				}
 				c := add(wear.name, func(cell *ecm.Cell) capacityEstimator { return must(ecm.NewEstimator(cell, ecm.EstimatorConfig{})) })
-				if i == 0 {
+				switch {
+				case i == 0:
 					c.limits = append(honestLife(), atMost(estimateError, t.soc), atMost(capacityError, t.capacity))
+				case wear.Before == 0:
+					c.limits = honestLife()
+				default:
+					c.limits = []limit{atLeast(coverage, 90)}
 				}
 				if i == 0 && duty.Name == scenario.Car.Name {
 					add("multiscale", func(cell *ecm.Cell) capacityEstimator {
@@ -93,12 +98,12 @@ func scoreYear(e capacityEstimator, service scenario.Service) (figures, []track)
 	return socs.figures(socs.rms(), capacities.capacityFigures()...), []track{t}
 }
 
-// Figures of a pack: of its cells, and the per cent of the time for which it names the smallest.
+// Figures of a pack: of its cells, and the last day on which it named another as the smallest.
 var (
 	cellError         = quantity{"cell-error", nearZero}
 	cellCoverage      = quantity{"cell-coverage", covering}
 	cellCapacityError = quantity{"cell-capacity-error", nearZero}
-	smallestNamed     = quantity{"smallest-named", covering}
+	misnamedUntil     = quantity{"misnamed-until", nearZero}
 )
 
 var shortCells = []struct {
@@ -113,7 +118,7 @@ func addPacks(g *group, in *inputs) {
 			for _, short := range shortCells {
 				seed++
 				service := scenario.Service{Cells: scenario.UnequalCells(8, short.Wear, rand.New(rand.NewPCG(seed, 1))), Duty: duty, Days: 30, Seed: seed}
-				g.add(&scoreCase{name: "pack/" + t.name + "/" + duty.Name + "/" + short.name, measured: true, score: func() (figures, []track) {
+				g.add(&scoreCase{name: "pack/" + t.name + "/" + duty.Name + "/" + short.name, measured: true, limits: honestLife(), score: func() (figures, []track) {
 					service.Type = in.physicalCell(t.source)
 					return scorePack(in.circuitOf(t), service)
 				}})
@@ -127,10 +132,13 @@ func scorePack(cell *ecm.Cell, service scenario.Service) (figures, []track) {
 	pack := must(ecm.NewPack(cell, ecm.PackConfig{Cells: len(service.Cells)}))
 	var socs, capacities, cellSOCs, cellCapacities tally
 	var t track
-	var named float64
+	var misnamed float64
 	check(service.Run(context.Background(), func(r scenario.Reading) error {
 		e, err := pack.Update(ecm.PackSample{Time: r.Time, Current: r.Current, Voltages: r.Voltages, Temperature: r.Temperature})
 		soc, capacity, smallest := r.Usable()
+		if e.Smallest != smallest {
+			misnamed = r.Time / 86400
+		}
 		if t = append(t, point{Sample: r.Sample, truth: soc, estimate: e.SOC, deviation: e.SOCStd, flags: e.Flags}); r.Time < unscored/2 {
 			return err
 		}
@@ -141,12 +149,9 @@ func scorePack(cell *ecm.Cell, service scenario.Service) (figures, []track) {
 			cellSOCs.add(100*(c.SOC-r.SOCs[i]), 100*c.SOCStd)
 			cellCapacities.addRelative(c.Capacity, c.CapacityStd, r.Capacities[i])
 		}
-		if e.Smallest == smallest {
-			named++
-		}
 		return err
 	}))
 	return socs.figures(socs.rms(), append(capacities.capacityFigures(),
 		figure{cellError, cellSOCs.rms()}, figure{cellCoverage, math.Min(cellSOCs.coverage(), cellCapacities.coverage())},
-		figure{cellCapacityError, cellCapacities.meanSize()}, figure{smallestNamed, 100 * named / socs.count})...), []track{t}
+		figure{cellCapacityError, cellCapacities.meanSize()}, figure{misnamedUntil, misnamed})...), []track{t}
 }

@@ -24,11 +24,12 @@ func socTables(g *group) []table {
 			return rows
 		}}
 	}
-	withSmoother := slices.Concat(socFilters, []socEstimator{smoother})
+	filters := slices.Insert(slices.Clone(socFilters), 1, toldNew)
+	withSmoother := slices.Concat(filters, []socEstimator{smoother})
 	return []table{
 		means("soc-mid", "mid start", midStart, withSmoother, recording.covered),
 		means("soc-caution", "mean deviation over mean error", midStart, withSmoother, func(r recording, c *scoreCase) string { return r.text(c, caution, 2) }),
-		means("soc-full", "full start", fullStart, socFilters, recording.covered),
+		means("soc-full", "full start", fullStart, filters, recording.covered),
 		means("soc-sparse", "mid start, a row a minute", sparseStart, []socEstimator{mixture, withCapacity}, recording.covered),
 		{"soc-drives", []string{"drive", "open loop above SOC 0.2, mV rms", "full start", "mid start", "its mean deviation", "counting from the truth"}, func(r recording) (rows [][]string) {
 			for _, cell := range labCells {

@@ -70,6 +70,11 @@ func (r recording) covered(c *scoreCase) string {
 	return r.text(c, estimateError, 2) + " (" + r.text(c, coverage, 0) + ")"
 }
 
+// signedError returns a case's error with its sign and its deviation.
+func (r recording) signedError(c *scoreCase) string {
+	return signed(r.value(c, estimateError), 1) + " ± " + r.text(c, deviation, 1)
+}
+
 // largest returns the greatest size of a figure among the cases.
 func (r recording) largest(cases []*scoreCase, q quantity) (size float64) {
 	for _, c := range cases {
