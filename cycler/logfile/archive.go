@@ -35,7 +35,7 @@ func readArchive(members []table.Member, config Config, prefix string) (*Reader,
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", prefix, err)
 	}
-	return &Reader{whole: log, findings: findings{timing: h.pieces[0].timing}, samples: log.Samples, cells: log.Cells, err: io.EOF}, nil
+	return &Reader{whole: log, findings: findings{timing: h.pieces[0].timing}, samples: log.Samples, cells: log.perCell(), err: io.EOF}, nil
 }
 
 // findLogs returns the members that are logs, at least one.

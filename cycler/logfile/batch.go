@@ -24,18 +24,26 @@ type batch struct {
 	last    bool          // the log ends with it
 
 	// Further columns, each with a value a record.
-	series                     [][]float64
-	temperatures, codes, cells [][]float64 // parts of series; cells are in V
+	series                      [][]float64
+	temperatures, codes, cells  [][]float64 // parts of series; cells are in V
+	cellTemperatures, balancing [][]float64 // likewise
 }
 
 // reset empties the batch, to take rows of l.
 func (b *batch) reset(l *layout, withCells bool) {
 	if b.headers == nil {
-		codes, cells := len(l.temperatures), len(l.temperatures)+len(l.codes)
-		if b.series = make([][]float64, cells); withCells {
-			b.series = make([][]float64, cells+len(l.cells))
+		cells := 0
+		if withCells {
+			cells = len(l.cells)
 		}
-		b.temperatures, b.codes, b.cells = b.series[:codes], b.series[codes:cells], b.series[cells:]
+		b.series = make([][]float64, len(l.temperatures)+len(l.codes)+cells+len(l.cellTemperatures)+len(l.balancing))
+		rest := b.series
+		part := func(n int) (first [][]float64) {
+			first, rest = rest[:n], rest[n:]
+			return first
+		}
+		b.temperatures, b.codes, b.cells = part(len(l.temperatures)), part(len(l.codes)), part(cells)
+		b.cellTemperatures, b.balancing = part(len(l.cellTemperatures)), part(len(l.balancing))
 		b.headers = make(map[place]int)
 	}
 	b.truncate(0)
@@ -85,20 +93,4 @@ func (b *batch) dropFew(places []place, tell func(*record)) {
 		}
 		return listed
 	})
-}
-
-// cellsByRow returns the cells' voltages in each of the first records, or nil if they are not read.
-func (b *batch) cellsByRow(records int) [][]float64 {
-	n := len(b.cells)
-	if n == 0 {
-		return nil
-	}
-	rows, all := make([][]float64, records), make([]float64, records*n)
-	for k := range rows {
-		rows[k] = all[k*n : (k+1)*n : (k+1)*n]
-		for i, values := range b.cells {
-			rows[k][i] = values[k]
-		}
-	}
-	return rows
 }

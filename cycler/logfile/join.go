@@ -158,7 +158,7 @@ func (h *history) add(log *Log, p *piece, shift float64, before *piece) error {
 		if shared > 0 {
 			h.count(Note{File: p.name, Count: shared, Text: "a row is in an earlier file too; read it once"})
 		}
-		if samples, cells = samples[shared:], cells[min(shared, len(cells)):]; len(samples) > 0 && samples[0].Time < end {
+		if samples = samples[shared:]; len(samples) > 0 && samples[0].Time < end {
 			early := end - samples[0].Time
 			if early > slack {
 				return h.refuse(battery.ErrTimeOrder, "%s and %s overlap by %.6g s with different rows%s", quoteFile(before.name), quoteFile(p.name), early, p.overlapCause())
@@ -175,7 +175,8 @@ func (h *history) add(log *Log, p *piece, shift float64, before *piece) error {
 	case p.log.Sensor != log.Sensor:
 		h.notes.doubt("the files' temperatures come from different sensors, %s and %s; or name the temperature column", quote(log.Columns.Temperature), quote(p.log.Columns.Temperature))
 	}
-	log.Samples, log.Cells = append(log.Samples, samples...), append(log.Cells, cells...)
+	log.Samples = append(log.Samples, samples...)
+	log.addPerCell(p.log.perCell(), len(p.log.Samples)-len(samples))
 	return nil
 }
 

@@ -33,6 +33,8 @@ type layout struct {
 	counter       counter
 	identity      *column // tells one battery's rows from another's
 
+	cellTemperatures, balancing []*column // one for each of cells, or none
+
 	wantsRows bool // more of them might settle the choice of a column
 
 	rows         int  // of data, in the preview
@@ -81,6 +83,9 @@ func (l *layout) chooseColumns(times []*column, rows []*table.Row, config *Confi
 		times = l.joinClockParts(times, rows)
 	}
 	currents, voltages, cells := l.candidates(label.Current, config), l.candidates(label.Voltage, config), l.numberedVoltages(config)
+	if others := slices.DeleteFunc(slices.Clone(currents), (*column).isBalancing); len(others) > 0 {
+		currents = others
+	}
 	temperatures := slices.Concat(l.candidates(label.Temperature, config), l.auxiliaryTemperatures(rows, config))
 	l.learnNotation(slices.Concat(times, currents, voltages, temperatures, cells), rows, config)
 	if l.period > 0 {
@@ -100,6 +105,9 @@ func (l *layout) chooseColumns(times []*column, rows []*table.Row, config *Confi
 		return cause
 	}
 	l.findOpposite(rows, config)
+	if config.Cells {
+		l.findPerCell(rows, config)
+	}
 	l.temperatures = shortlistTemperatures(l.dropCounters(temperatures, rows), rows)
 	l.findModes(rows, config)
 	l.findCounter(rows)

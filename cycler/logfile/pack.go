@@ -21,7 +21,7 @@ func (l *layout) numberedVoltages(config *Config) (largest []*column) {
 	}
 	families := make(map[string][]*column)
 	for _, c := range l.recognized(label.Voltage, &Config{Time: config.Time, Current: config.Current, Temperature: config.Temperature}) {
-		stem := strings.Join(strings.FieldsFunc(c.Key, unicode.IsDigit), "")
+		stem := c.stem()
 		if stem == c.Key || c.Has(label.Auxiliary) && !config.Cells {
 			continue
 		}
@@ -38,6 +38,9 @@ func (l *layout) numberedVoltages(config *Config) (largest []*column) {
 	}
 	return largest
 }
+
+// stem returns the name's key without its numbers.
+func (c *column) stem() string { return strings.Join(strings.FieldsFunc(c.Key, unicode.IsDigit), "") }
 
 // findCells takes numbered voltages for those of a pack's cells. It returns the
 // candidates for the pack's voltage, which is their sum if no column has it.

@@ -30,6 +30,12 @@ type Log struct {
 	// Cells has, if Config.Cells is set, the voltages of a pack's cells for each
 	// sample: in V, in the order of their numbers, and NaN if not measured.
 	Cells [][]float64
+	// CellNames are the columns that those came from.
+	CellNames []string
+	// CellTemperatures and Balancing go with Cells. They have each cell's temperature in K, and
+	// the further current out of it in A. A row is nil unless its file has such a column for
+	// every cell. In place of a missing value they have the sample's temperature, and 0.
+	CellTemperatures, Balancing [][]float64
 }
 
 // Columns names the columns that were read, as the file spells them.
@@ -72,7 +78,7 @@ type Reader struct {
 	findings findings // of the first of those
 
 	samples []battery.Sample
-	cells   [][]float64 // for each of them
+	cells   perCell // for each of them
 	next    int
 	err     error // what follows the samples
 }
@@ -121,11 +127,13 @@ func readTables(file *table.File, config Config, prefix string) (*Reader, error)
 
 // rest gathers the samples of a reader that has returned none yet. It stops once they are more than most.
 func (r *Reader) rest(most int) (*Log, error) {
-	batches, cells := [][]battery.Sample{r.samples}, r.cells
+	batches, log := [][]battery.Sample{r.samples}, &Log{}
+	log.addPerCell(r.cells, 0)
 	for total := len(r.samples); r.err == nil && total <= most; total += len(r.samples) {
 		r.samples = nil
 		r.advance()
-		batches, cells = append(batches, r.samples), append(cells, r.cells...)
+		batches = append(batches, r.samples)
+		log.addPerCell(r.cells, 0)
 	}
 	samples := batches[0]
 	if len(batches) > 1 {
@@ -134,7 +142,8 @@ func (r *Reader) rest(most int) (*Log, error) {
 	if r.err != nil && !errors.Is(r.err, io.EOF) {
 		return nil, r.err
 	}
-	return &Log{Samples: samples, Columns: r.Columns(), Notes: r.Notes(), Sensor: r.Sensor(), Cells: cells}, nil
+	log.Samples, log.Columns, log.Notes, log.Sensor = samples, r.Columns(), r.Notes(), r.Sensor()
+	return log, nil
 }
 
 // Read returns the next sample, or [io.EOF] after the last. After an error it
@@ -156,10 +165,10 @@ func (r *Reader) Read() (battery.Sample, error) {
 // Cells returns the voltages of a pack's cells at the last sample read, as
 // [Log.Cells] has them. The caller may keep them.
 func (r *Reader) Cells() []float64 {
-	if r.next == 0 || r.cells == nil {
+	if r.next == 0 || r.cells.voltages == nil {
 		return nil
 	}
-	return r.cells[r.next-1]
+	return r.cells.voltages[r.next-1]
 }
 
 // Notes returns the assumptions and repairs so far. Call it after the last sample to have them all.
@@ -189,7 +198,7 @@ func (r *Reader) Sensor() Sensor {
 // advance replaces the samples with those of the next batch.
 func (r *Reader) advance() {
 	r.samples, r.err = r.stages.next(r.samples[:0])
-	r.cells, r.next = r.stages.batch.cellsByRow(len(r.samples)), 0
+	r.cells, r.next = r.stages.perCell(r.samples), 0
 	if r.err != nil && !errors.Is(r.err, io.EOF) {
 		r.err = fmt.Errorf("%s: %w", r.prefix, r.err)
 	}

@@ -107,9 +107,7 @@ func (s *scanner) take(b *batch, row *table.Row) error {
 			return err
 		}
 	}
-	for i := range b.cells {
-		b.cells[i] = append(grow(b.cells[i]), s.cells[i].cellVolts(row))
-	}
+	s.takePerCell(b, row)
 	for i, c := range s.temperatures {
 		b.temperatures[i] = append(grow(b.temperatures[i]), c.numberOrNaN(sensors))
 	}
@@ -273,7 +271,7 @@ func (s *scanner) skipText(row *table.Row, at place) error {
 
 // keepsColumns reports whether h has the columns that are read, in the same places.
 func (s *scanner) keepsColumns(h *header) bool {
-	read := slices.Concat([]*column{s.elapsed, s.wall, s.current, s.charging, s.voltage}, s.cells)
+	read := slices.Concat([]*column{s.elapsed, s.wall, s.current, s.charging, s.voltage}, s.cells, s.cellTemperatures, s.balancing)
 	if s.side == nil {
 		read = append(read, s.temperatures...)
 	}

@@ -22,6 +22,8 @@ type stages struct {
 	signer      signer
 	thermometer thermometer
 
+	signedBalancing bool // the balancing currents are no magnitudes
+
 	batch   batch
 	release func() // of the file
 }
@@ -49,7 +51,7 @@ func newStages(file *table.File, config Config) (*stages, error) {
 		name: quote(l.current.name), format: l.format, forced: config.Sign, hasModes: len(l.modes)+len(l.codes) > 0, notes: notes,
 		decoder: decoder{columns: l.codes, named: config.Mode.Name != ""},
 	}
-	s.thermometer = thermometer{candidates: l.temperatures, named: config.Temperature.Name != "", exact: l.format.exact, notes: notes}
+	s.thermometer = thermometer{candidates: l.temperatures, named: config.Temperature.Name != "", exact: l.format.exact, perCell: l.cellTemperatures != nil, notes: notes}
 	return s, nil
 }
 

@@ -29,6 +29,7 @@ type thermometer struct {
 	candidates []*column
 	named      bool // by the caller
 	exact      bool // see format
+	perCell    bool // each cell has its own, so the choice among equals hardly matters
 	notes      *notebook
 
 	chosen *column
@@ -144,7 +145,7 @@ func (t *thermometer) amongEquals(b *batch, first int) (best int) {
 	for _, i := range equals {
 		took, other := quote(t.candidates[best].name), quote(t.candidates[i].name)
 		switch {
-		case took == other:
+		case took == other || t.perCell:
 			continue
 		case swing(best) > max(3*swing(i), leastSwing):
 			t.notes.once("took %s for the temperature, as it moves and %s hardly does", took, other)
