@@ -15,14 +15,14 @@ func (t *track) print(p *cli.Program, nominal float64) {
 	table := p.Table("time (h)", "SOC", "±", "capacity (Ah)", "±", "resistance factor", "±")
 	for k, before := 0, -1; k < rows; k++ {
 		if i := last * k / (rows - 1); i > before {
-			table.Addf("%.2f\t%.3f\t%.3f\t%#.4g\t%#.2g\t%.2f\t%.2f", (t.time[i]-t.time[0])/3600,
-				t.soc[i], t.socStd[i], t.capacity[i], t.capacityStd[i], t.resistance[i], t.resistanceStd[i])
+			table.Addf("%.2f\t%.3f\t%.3f\t%s\t%s\t%.2f\t%.2f", (t.time[i]-t.time[0])/3600,
+				t.soc[i], t.socStd[i], cli.Digits(t.capacity[i], 4), cli.Digits(t.capacityStd[i], 2), t.resistance[i], t.resistanceStd[i])
 			before = i
 		}
 	}
 	table.Print()
-	p.Printf("\nCapacity: %#.4g ± %#.2g Ah, %.1f %% of the cell's %.4g Ah. Each ± is one standard deviation.\n",
-		t.capacity[last], t.capacityStd[last], 100*t.capacity[last]/nominal, nominal)
+	p.Printf("\nCapacity: %s ± %s Ah, %.1f %% of the cell's %.4g Ah. Each ± is one standard deviation.\n",
+		cli.Digits(t.capacity[last], 4), cli.Digits(t.capacityStd[last], 2), 100*t.capacity[last]/nominal, nominal)
 	p.Printf("Samples: %d; gaps: %d; restarts: %d; outliers: %d.\n", last+1, t.gaps, t.restarts, t.outliers)
 	p.NoteMismatch(t.mismatches)
 	if t.capacityStd[last] > 0.1*t.capacity[last] {

@@ -16,8 +16,8 @@ func fromDataSheet(p *cli.Program, path string, sheet ecm.DataSheet, logs []stri
 		return nil, cli.Usagef("give either logs, or -ocv and -resistance; a fit to logs finds both itself")
 	case !p.Given("ocv") || !p.Given("resistance") || !p.Given("capacity"):
 		return nil, cli.Usagef("a data sheet needs all of -ocv, -resistance and -capacity")
-	case p.Given("pairs") || p.Given("start"):
-		return nil, cli.Usagef("-pairs and -start are for logs, not for a data sheet")
+	case p.Given("pairs") || p.Given("start") || p.Given("negative") || p.Given("positive"):
+		return nil, cli.Usagef("-pairs, -start, -negative and -positive are for logs, not for a data sheet")
 	}
 	curve, err := ocvtable.ReadFile(path)
 	if errors.Is(err, ocvtable.ErrNotTable) {

@@ -7,7 +7,10 @@
 //
 //	go run ./examples/fit -capacity 2.9 -ocv TABLE.csv -resistance 0.035 -out CELL.json
 //
-// With neither it fits simulated tests of the cell aircraft-lfp.
+// If you have half-cell tests of the electrodes, add -negative TABLE and -positive TABLE to
+// the logs. They tell how the OCV changes shape with age, which narrows the capacity's error.
+//
+// With neither logs nor a data sheet it fits simulated tests of the cell aircraft-lfp.
 package main
 
 import (
@@ -35,6 +38,8 @@ func run(ctx context.Context, p *cli.Program) error {
 	p.Flags.Float64Var(&config.MaxGap, "max-gap", 1000, "longest step over which charge is counted, in `s`")
 	table := p.Flags.String("ocv", "", "in place of logs, a `TABLE` of SOC and open-circuit voltage")
 	resistance := p.Flags.Float64("resistance", 0, "the data sheet's, in `OHM`; goes with -ocv and -capacity")
+	negative := p.Flags.String("negative", "", "`TABLE` of the negative electrode's lithiation and its potential against lithium (default: built-in curves)")
+	positive := p.Flags.String("positive", "", "`TABLE` of the same for the positive electrode")
 	var starts []start
 	p.Flags.Func("start", "`LOG=SOC` states the SOC at which a log starts; may be repeated", func(text string) error {
 		at := strings.LastIndexByte(text, '=')
@@ -55,7 +60,7 @@ func run(ctx context.Context, p *cli.Program) error {
 	report := &ecm.FitReport{}
 	if p.Given("ocv") || p.Given("resistance") {
 		cell, err = fromDataSheet(p, *table, ecm.DataSheet{Name: config.Name, Capacity: config.Capacity, Resistance: *resistance}, files)
-	} else {
+	} else if config.Negative, config.Positive, err = readHalfCells(*negative, *positive); err == nil {
 		cell, report, err = fitLogs(ctx, p, reader, files, starts, config)
 	}
 	if err != nil {
@@ -124,6 +129,7 @@ func printReport(p *cli.Program, cell *ecm.Cell, report *ecm.FitReport) {
 	e := cell.Parameters().ModelError
 	p.Printf("\nCapacity %.4g Ah. Model error: %.1f mV in the OCV, %.0f %% in the resistances, %.1f points in SOC.\n",
 		cell.Capacity(), 1000*e.Offset, 100*e.Resistance, 100*e.SOC)
+	printSplit(p, cell)
 	for _, warning := range report.Warnings {
 		p.Notef("%s", warning)
 	}

@@ -33,7 +33,7 @@ func compare(ctx context.Context, p *cli.Program, t tracker, config ecm.Estimato
 			for _, r.method = range methods {
 				each := config
 				each.Method = r.method
-				if r.estimates, err = t.track(ctx, r.samples, each); err != nil {
+				if err := t.track(ctx, &r, each); err != nil {
 					return result{}, err
 				}
 				row = append(row, fmt.Sprintf("%.2f", 100*r.rmse()))

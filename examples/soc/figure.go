@@ -13,6 +13,8 @@ type result struct {
 	samples   []battery.Sample
 	estimates []battery.Estimate
 	truth     []float64 // SOC; nil unless the log is simulated
+
+	capacity, capacityStd []float64 // Ah, as learnt by each sample
 }
 
 func (r result) draw() *figure.Figure {
@@ -43,5 +45,8 @@ func (r result) draw() *figure.Figure {
 		miss.Line(label, time, errs)
 		miss.Level("", 0)
 	}
+	capacity := fig.Panel("Capacity (Ah)")
+	capacity.Band(label, time, r.capacity, r.capacityStd, 2)
+	capacity.Line(label, time, r.capacity)
 	return fig
 }

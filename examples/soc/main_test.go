@@ -117,3 +117,41 @@ func TestUntestedSamplesAreExplained(t *testing.T) {
 		t.Error(note)
 	}
 }
+
+func TestCapacityIsLearntOrTold(t *testing.T) {
+	cell, err := ecm.Builtin("satellite-nca")
+	if err != nil {
+		t.Fatal(err)
+	}
+	samples, _, err := scenario.Satellite(t.Context(), cell)
+	if err != nil {
+		t.Fatal(err)
+	}
+	const share = 0.87 // of the current, so that the cell seems that much smaller
+	text := []byte("Time (s),Current (A),Voltage (V),Temperature (C)\n")
+	for _, s := range samples {
+		text = fmt.Appendf(text, "%g,%.4f,%.4f,25\n", s.Time, -share*s.Current, s.Voltage)
+	}
+	log, out := filepath.Join(t.TempDir(), "aged.csv"), filepath.Join(t.TempDir(), "out.csv")
+	if err := os.WriteFile(log, text, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	truth := share * cell.Capacity()
+	for _, c := range []struct {
+		args []string
+		row  int
+	}{{nil, len(samples)}, {[]string{"-smooth"}, len(samples)}, {[]string{"-capacity", fmt.Sprint(truth)}, 1}} {
+		report := clitest.Succeed(t, run, append(c.args, "-cell", "satellite-nca", "-out", out, log)...).Stdout
+		written, err := os.ReadFile(out)
+		lines := strings.Split(string(written), "\n")
+		if err != nil || lines[0] != header+",residual_v,flags,capacity_ah,capacity_std" || !strings.Contains(report, "The capacity at the end") {
+			t.Fatalf("%q: %v, header %q\n%s", c.args, err, lines[0], report)
+		}
+		var capacity, std float64
+		if _, err := fmt.Sscan(strings.Join(strings.Split(lines[c.row], ",")[6:], " "), &capacity, &std); err != nil || math.Abs(capacity-truth) > min(2*std, 0.04*truth) {
+			t.Errorf("%q: %g ± %g Ah for %g; %v", c.args, capacity, std, truth, err)
+		}
+	}
+	clitest.Fail(t, run, "-capacity is 0", "-capacity", "0", log)
+	clitest.Fail(t, run, "1600", "-capacity", "1600", log)
+}

@@ -245,20 +245,30 @@ func (o *Output) CSV(columns ...string) *CSV {
 // others to 10. A NaN is left empty.
 func (c *CSV) Add(values ...float64) { c.AddLabeled(values) }
 
+// Number returns a value as [CSV.Add] writes it, for a column that follows one of text.
+func Number(value float64) string { return string(appendNumber(nil, value, valueDigits)) }
+
+const timeDigits, valueDigits = 15, 10
+
+func appendNumber(line []byte, value float64, digits int) []byte {
+	switch {
+	case value == 0:
+		return append(line, '0') // never -0
+	case math.IsNaN(value):
+		return line
+	}
+	return strconv.AppendFloat(line, value, 'g', digits, 64)
+}
+
 // AddLabeled writes a row that ends in columns of text. The program must have
 // chosen that text itself, as it is not quoted.
 func (c *CSV) AddLabeled(values []float64, labels ...string) {
 	if !c.output.Wanted() {
 		return
 	}
-	line, digits := c.line[:0], 15
+	line, digits := c.line[:0], timeDigits
 	for _, value := range values {
-		if value == 0 {
-			line = append(line, '0') // never -0
-		} else if !math.IsNaN(value) {
-			line = strconv.AppendFloat(line, value, 'g', digits, 64)
-		}
-		line, digits = append(line, ','), 10
+		line, digits = append(appendNumber(line, value, digits), ','), valueDigits
 	}
 	for _, label := range labels {
 		line = append(append(line, label...), ',')

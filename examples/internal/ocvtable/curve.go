@@ -25,17 +25,18 @@ type Curve struct {
 }
 
 // ReadFile reads the table in a file. Its errors name the file.
-func ReadFile(path string) (Curve, error) {
+func ReadFile(path string) (Curve, error) { return fromFile(path, Read) }
+
+func fromFile[T any](path string, read func(io.Reader) (T, error)) (value T, err error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return Curve{}, err
+		return value, err
 	}
 	defer file.Close()
-	c, err := Read(file)
-	if err != nil {
-		return c, fmt.Errorf("%s: %w", path, err)
+	if value, err = read(file); err != nil {
+		err = fmt.Errorf("%s: %w", path, err)
 	}
-	return c, nil
+	return value, err
 }
 
 // Read reads a table of at most 4 MiB.
