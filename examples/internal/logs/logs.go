@@ -113,17 +113,11 @@ func Name(paths []string) string {
 // prints what was assumed or repaired. A voltage that is not above 0, as monitors
 // log when they lose contact, becomes one that was not measured.
 func (r *Reader) Read(paths ...string) ([]battery.Sample, error) {
-	config, err := r.configure(paths)
+	log, err := r.readWhole(paths, false)
 	if err != nil {
 		return nil, err
 	}
-	log, err := load(paths, config)
-	if err != nil {
-		return nil, err
-	}
-	measured := log.Columns.Temperature != ""
-	r.printNotes(paths, log.Notes, measured)
-	dropouts := 0
+	measured, dropouts := log.Columns.Temperature != "", 0
 	for i, s := range log.Samples {
 		if s.Voltage <= 0 {
 			s.Voltage = math.NaN()
@@ -135,6 +129,37 @@ func (r *Reader) Read(paths ...string) ([]battery.Sample, error) {
 		r.program.Notef("%s: took the voltage for not measured where it is 0 or less, in %d of %d rows", Name(paths), dropouts, len(log.Samples))
 	}
 	return log.Samples, nil
+}
+
+// ReadPack is Read for a log with a voltage for each cell of a string. If -series is given, it must be their number.
+func (r *Reader) ReadPack(paths ...string) (*logfile.Log, error) {
+	log, err := r.readWhole(paths, true)
+	if err != nil {
+		return nil, err
+	}
+	if n := len(log.CellNames); r.program.Given("series") && r.series != n {
+		return nil, fmt.Errorf("%s: -series is %d, but %d cells have a voltage, from %q to %q", Name(paths), r.series, n, log.CellNames[0], log.CellNames[n-1])
+	}
+	if log.Columns.Temperature == "" {
+		clear(log.CellTemperatures)
+		for i := range log.Samples {
+			log.Samples[i].Temperature = r.kelvin
+		}
+	}
+	return log, nil
+}
+
+func (r *Reader) readWhole(paths []string, cells bool) (*logfile.Log, error) {
+	config, err := r.configure(paths)
+	if err != nil {
+		return nil, err
+	}
+	config.Cells = cells
+	log, err := load(paths, config)
+	if err == nil {
+		r.printNotes(paths, log.Notes, log.Columns.Temperature != "")
+	}
+	return log, err
 }
 
 // ReadAsVoltage reads a log again, in silence, with another column as the voltage. It is in V, whatever its size.
