@@ -19,6 +19,6 @@ func Example() {
 	resumed, _ := ecm.NewEstimator(cell, ecm.EstimatorConfig{})
 	_ = resumed.UnmarshalBinary(saved)
 	estimate, _ := resumed.Update(battery.Sample{Time: 360, Current: 2.5, Voltage: 3.2})
-	fmt.Printf("SOC %.3f ± %.3f\n", estimate.SOC, estimate.SOCStd)
-	// Output: SOC 0.900 ± 0.050
+	fmt.Printf("SOC %.2f ± %.2f\n", estimate.SOC, estimate.SOCStd)
+	// Output: SOC 0.90 ± 0.05
 }

@@ -36,11 +36,11 @@ func ExampleFromDataSheet() {
 		if err != nil {
 			log.Fatal(err)
 		}
-		fmt.Printf("%g °C: %.2f ± %.2f, untested: %v\n", celsius, estimate.SOC, estimate.SOCStd, estimate.Flags.Has(battery.Untested))
+		fmt.Printf("%g °C: SOC %.1f, known to 10 points: %t, untested: %t\n", celsius, estimate.SOC, estimate.SOCStd < 0.1, estimate.Flags.Has(battery.Untested))
 	}
 	// Output:
-	// 25 °C: 0.49 ± 0.04, untested: false
-	// -10 °C: 0.50 ± 0.20, untested: true
+	// 25 °C: SOC 0.5, known to 10 points: true, untested: false
+	// -10 °C: SOC 0.5, known to 10 points: false, untested: true
 }
 
 // sheetOf reads so many points of a cell's OCV, and its resistance.

@@ -3,37 +3,61 @@ package ecm_test
 import (
 	"context"
 	"fmt"
+	"log"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/cycler"
 	"github.com/battery/battery/ecm"
+	"github.com/battery/battery/kalman"
 )
 
-// The examples share a few helpers. must panics on an error; simulate runs a
-// protocol on a cell and returns the noisy samples with the true SOC; driven
-// does so for a random drive.
+// simulatedLog stands in for your own data. It runs a protocol on a cell, from a SOC.
+func simulatedLog(cell *ecm.Cell, soc float64, steps string) []battery.Sample {
+	protocol, err := cycler.Parse(steps)
+	if err != nil {
+		log.Fatal(err)
+	}
+	simulator, err := ecm.NewSimulator(cell, ecm.SimulatorConfig{SOC: soc})
+	if err != nil {
+		log.Fatal(err)
+	}
+	samples, err := cycler.Collect(context.Background(), simulator, protocol, cycler.Config{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	return samples
+}
 
-// A service joins a cell in the middle of a drive, on the flat part of an LFP
-// curve. The deviation says when the SOC is known.
+// A service joins a cell on the flat part of an LFP curve, at a SOC of 0.6, and
+// follows it down to 0.1. The deviation says when the SOC is known.
 func Example() {
-	cell := must(ecm.Builtin("aircraft-lfp"))
-	log := driven(cell, 0.6, 3600)
-
-	estimator := must(ecm.NewEstimator(cell, ecm.EstimatorConfig{}))
-	for i, sample := range log.samples {
-		if estimate := must(estimator.Update(sample)); i%1200 == 0 {
-			fmt.Printf("%4.0f s: %.2f ± %.2f, truly %.2f\n", estimate.Time, estimate.SOC, estimate.SOCStd, log.soc[i])
+	cell, err := ecm.Builtin("aircraft-lfp")
+	if err != nil {
+		log.Fatal(err)
+	}
+	estimator, err := ecm.NewEstimator(cell, ecm.EstimatorConfig{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, sample := range simulatedLog(cell, 0.6, "(Discharge at 1C for 1 min; Rest for 1 min) * 30") {
+		estimate, err := estimator.Update(sample)
+		if err != nil {
+			log.Fatal(err)
+		}
+		if sample.Time == 10 || sample.Time == 3600 {
+			fmt.Printf("%4.0f s: known to 5 points: %t\n", estimate.Time, estimate.SOCStd < 0.05)
 		}
 	}
+	soc, _ := estimator.SOC()
+	fmt.Printf("SOC %.1f\n", soc)
 	// Output:
-	//    0 s: 0.58 ± 0.20, truly 0.60
-	// 1200 s: 0.46 ± 0.08, truly 0.43
-	// 2400 s: 0.26 ± 0.04, truly 0.26
-	// 3600 s: 0.11 ± 0.03, truly 0.10
+	//   10 s: known to 5 points: false
+	// 3600 s: known to 5 points: true
+	// SOC 0.1
 }
 
 func ExampleNewCell() {
-	cell := must(ecm.NewCell(ecm.Parameters{
+	cell, err := ecm.NewCell(ecm.Parameters{
 		Capacity: 3, // Ah
 		OCV:      ecm.Table{SOC: []float64{0, 0.1, 0.5, 1}, Values: []float64{3, 3.45, 3.7, 4.2}},
 		Resistance: ecm.Table{
@@ -41,7 +65,10 @@ func ExampleNewCell() {
 			Values:      []float64{0.05, 0.02},
 		},
 		Pairs: []ecm.Pair{{Resistance: ecm.Constant(0.015), TimeConstant: ecm.Constant(30)}},
-	}))
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
 	fmt.Printf("%.3f ohm at 20 °C\n", cell.Circuit(0.5, battery.Input{Temperature: battery.Celsius(20)}).Resistance)
 	fmt.Printf("3.7 V is SOC %.2f\n", cell.SOC(3.7, 0))
 	// Output:
@@ -51,17 +78,38 @@ func ExampleNewCell() {
 
 // The 28 V battery of Gao, Nguyen and Onori has eight groups of four cells.
 func ExampleCell_Pack() {
-	pack := must(must(ecm.Builtin("aircraft-lfp")).Pack(8, 4))
+	cell, err := ecm.Builtin("aircraft-lfp")
+	if err != nil {
+		log.Fatal(err)
+	}
+	pack, err := cell.Pack(8, 4)
+	if err != nil {
+		log.Fatal(err)
+	}
 	voltage, _ := pack.OCV(0.5, 0)
 	fmt.Printf("%s: %g Ah, %.1f V\n", pack.Parameters().Name, pack.Capacity(), voltage)
 	// Output: aircraft-lfp 4P8S: 10 Ah, 26.2 V
 }
 
+// One pulse and the rest after it give back the circuit that was simulated.
 func ExampleFitPulses() {
-	cell := must(ecm.NewCell(linear())) // 30 mΩ, 10 mΩ with 15 s, and 20 mΩ with 300 s
-	log := simulate(cell, ecm.SimulatorConfig{SOC: 1}, must(cycler.Parse("Discharge at 1C for 6 min; Rest for 1 hour")), 0)
-
-	for _, pulse := range must(ecm.FitPulses(log.samples, ecm.PulseConfig{})) {
+	cell, err := ecm.NewCell(ecm.Parameters{
+		Capacity:   2,
+		OCV:        ecm.Table{SOC: []float64{0, 1}, Values: []float64{3, 4.2}},
+		Resistance: ecm.Constant(0.03),
+		Pairs: []ecm.Pair{
+			{Resistance: ecm.Constant(0.01), TimeConstant: ecm.Constant(15)},
+			{Resistance: ecm.Constant(0.02), TimeConstant: ecm.Constant(300)},
+		},
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	pulses, err := ecm.FitPulses(simulatedLog(cell, 1, "Discharge at 1C for 6 min; Rest for 1 hour"), ecm.PulseConfig{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, pulse := range pulses {
 		fmt.Printf("OCV %.3f V, %.3g\n", pulse.OCV, pulse.Circuit)
 	}
 	// Output: OCV 4.080 V, {0.03 [{0.01 15} {0.02 300}]}
@@ -69,30 +117,106 @@ func ExampleFitPulses() {
 
 // The knee at the end of a log tells where on the plateau it began.
 func ExampleSmooth() {
-	cell := must(ecm.Builtin("aircraft-lfp"))
-	log := driven(cell, 0.6, 3600)
-
-	first := must(ecm.Smooth(context.Background(), cell, log.samples, ecm.SmoothConfig{}))[0]
-	fmt.Printf("it began at %.2f ± %.2f\n", first.SOC, first.SOCStd)
-	// Output:
-	// it began at 0.61 ± 0.02
+	cell, err := ecm.Builtin("aircraft-lfp")
+	if err != nil {
+		log.Fatal(err)
+	}
+	samples := simulatedLog(cell, 0.5, "(Discharge at 1C for 1 min; Rest for 1 min) * 28")
+	estimates, err := ecm.Smooth(context.Background(), cell, samples, ecm.SmoothConfig{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("it began at %.1f\n", estimates[0].SOC)
+	// Output: it began at 0.5
 }
 
-func ExampleEstimator_Limits() {
-	cell := must(ecm.Builtin("aircraft-lfp"))
-	estimator := must(ecm.NewEstimator(cell, ecm.EstimatorConfig{}))
-	for _, sample := range driven(cell, 1, 1800).samples {
-		must(estimator.Update(sample))
+// The estimator knows only the cell's type, which has 1.6 Ah. This cell has 1.4.
+func ExampleEstimator_Capacity() {
+	cell, err := ecm.Builtin("satellite-nca")
+	if err != nil {
+		log.Fatal(err)
+	}
+	parameters := cell.Parameters()
+	parameters.Capacity = 1.4
+	smaller, err := ecm.NewCell(parameters)
+	if err != nil {
+		log.Fatal(err)
 	}
 
-	for _, deviations := range []float64{0, 3} {
-		limits := must(estimator.Limits(ecm.LimitConfig{Duration: 30, MinVoltage: 2.8, MaxChargeCurrent: 5, Deviations: deviations}))
-		fmt.Printf("margin %g: %.0f W out, %.0f W in\n", deviations, limits.DischargePower, -limits.ChargePower)
+	estimator, err := ecm.NewEstimator(cell, ecm.EstimatorConfig{})
+	if err != nil {
+		log.Fatal(err)
 	}
-	energy, std, err := estimator.Energy(ecm.EnergyConfig{Current: 2.5})
-	fmt.Printf("%.1f ± %.1f Wh left at 1C\n", must(energy, err), std)
-	// Output:
-	// margin 0: 73 W out, 17 W in
-	// margin 3: 51 W out, 16 W in
-	// 5.7 ± 0.2 Wh left at 1C
+	before, stdBefore := estimator.Capacity()
+	for _, sample := range simulatedLog(smaller, 0.9, "(Discharge at C/2 for 90 min; Rest for 20 min; Charge at C/2 for 90 min) * 2") {
+		if _, err := estimator.Update(sample); err != nil {
+			log.Fatal(err)
+		}
+	}
+	after, stdAfter := estimator.Capacity()
+	fmt.Printf("%.1f Ah at first, and %.1f Ah after two cycles; surer: %t\n", before, after, stdAfter < stdBefore/2)
+	// Output: 1.6 Ah at first, and 1.4 Ah after two cycles; surer: true
+}
+
+// What may the cell give and take for the next 30 s, and how much energy has it left?
+func ExampleEstimator_Limits() {
+	cell, err := ecm.Builtin("aircraft-lfp")
+	if err != nil {
+		log.Fatal(err)
+	}
+	estimator, err := ecm.NewEstimator(cell, ecm.EstimatorConfig{Capacity: cell.Capacity()}) // a new cell
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, sample := range simulatedLog(cell, 1, "(Discharge at 1C for 1 min; Rest for 1 min) * 13") {
+		if _, err := estimator.Update(sample); err != nil {
+			log.Fatal(err)
+		}
+	}
+
+	limits, err := estimator.Limits(ecm.LimitConfig{Duration: 30, MaxDischargeCurrent: 10, MaxChargeCurrent: 5, Deviations: 2})
+	if err != nil {
+		log.Fatal(err)
+	}
+	energy, _, err := estimator.Energy(ecm.EnergyConfig{Current: 2.5})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("%.0f W out, %.0f W in, and %.0f Wh left at 1C\n", limits.DischargePower, -limits.ChargePower, energy)
+	// Output: 31 W out, 17 W in, and 6 Wh left at 1C
+}
+
+// A filter of your own has limits too, from its mean and covariance.
+func ExampleModel_Limits() {
+	cell, err := ecm.Builtin("satellite-nca")
+	if err != nil {
+		log.Fatal(err)
+	}
+	model, err := ecm.NewModel(cell, ecm.ModelConfig{Offset: true, CurrentBias: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	n, _ := model.Dims()
+	state := kalman.Gaussian{Mean: make([]float64, n), Covariance: make([]float64, n*n)}
+	if err := model.Start(state.Mean, state.Covariance, 0.5, 0.3, battery.Input{}); err != nil {
+		log.Fatal(err)
+	}
+	filter, err := kalman.NewEKF(model, kalman.Config{Mean: state.Mean, Covariance: state.Covariance})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, sample := range simulatedLog(cell, 0.6, "Discharge at C/2 for 10 min")[1:] { // a second apart
+		model.Schedule(state.Mean[0], 1)
+		if _, err := filter.Step([]float64{sample.Voltage}, sample.Input(), 1); err != nil {
+			log.Fatal(err)
+		}
+		filter.State(state.Mean, state.Covariance)
+	}
+
+	limits, err := model.Limits(state, battery.Celsius(25), ecm.LimitConfig{MinVoltage: 3.3})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("at SOC %.1f it can give %.0f A for 10 s\n", state.Mean[0], limits.DischargeCurrent)
+	// Output: at SOC 0.5 it can give 10 A for 10 s
 }

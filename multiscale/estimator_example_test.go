@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log"
 
+	"github.com/battery/battery"
 	"github.com/battery/battery/cycler"
 	"github.com/battery/battery/ecm"
 	"github.com/battery/battery/multiscale"
@@ -43,6 +44,31 @@ func ExampleEstimator() {
 	// 0.5 h: SOC 0.71, capacity 1.60 ± 0.005 Ah
 	// 1.2 h: SOC 0.46, capacity 1.60 ± 0.002 Ah
 	// 2.0 h: SOC 0.15, capacity 1.60 ± 0.002 Ah
+}
+
+// The energy that is left is that of the cell as it is now. The second has lost a fifth of its capacity.
+func ExampleEstimator_Energy() {
+	cell, err := ecm.Builtin("satellite-nca")
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, capacity := range []float64{1.6, 1.28} {
+		estimator, err := multiscale.NewEstimator(cell, multiscale.EstimatorConfig{Capacity: capacity, CapacityStd: 0.02})
+		if err != nil {
+			log.Fatal(err)
+		}
+		if _, err := estimator.Update(battery.Sample{Voltage: 4, Temperature: battery.Celsius(25)}); err != nil {
+			log.Fatal(err)
+		}
+		energy, _, err := estimator.Energy(ecm.EnergyConfig{Current: 0.8})
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Printf("%g Ah: %.0f Wh left\n", capacity, energy)
+	}
+	// Output:
+	// 1.6 Ah: 5 Wh left
+	// 1.28 Ah: 4 Wh left
 }
 
 // Each swing lies between two rests, whose voltages gave the SOC to a point.
