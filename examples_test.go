@@ -20,8 +20,6 @@ import (
 
 // notYetCopyable lists the examples that still lean on their package's other files.
 var notYetCopyable = []string{
-	"ecm.Example", "ecm.ExampleCell_Pack", "ecm.ExampleEstimator_Limits", "ecm.ExampleFit", "ecm.ExampleFitPulses",
-	"ecm.ExampleModel_noise", "ecm.ExampleNewCell", "ecm.ExampleSmooth", "ecm.Example_noisyGITT",
 	"multiscale.ExampleFitHealth", "multiscale.ExampleHealth_Add",
 }
 
@@ -59,6 +57,7 @@ func examplePrograms(t *testing.T) map[string]string {
 
 func TestEveryExampleCanBeCopiedAndRun(t *testing.T) {
 	programs, scratch, overlay := examplePrograms(t), t.TempDir(), map[string]string{}
+	programs["README"] = goBlocks("README.md")[0]
 	var packages []string
 	for name, text := range programs {
 		copyable := text != "" && !strings.Contains(text, "/internal/") && !strings.Contains(text, "testdata")
@@ -91,15 +90,24 @@ func TestEveryExampleCanBeCopiedAndRun(t *testing.T) {
 	}
 }
 
+// goBlocks returns the Go code of a page.
+func goBlocks(page string) []string {
+	blocks := strings.Split(string(must(os.ReadFile(page))), "```go\n")[1:]
+	for i := range blocks {
+		blocks[i], _, _ = strings.Cut(blocks[i], "```")
+	}
+	return blocks
+}
+
 // tutorials gives the example that holds each page's code.
-var tutorials = map[string]string{"docs/own-estimator.md": "own_estimator_test.go"}
+var tutorials = map[string]string{"docs/own-estimator.md": "own_estimator_test.go", "docs/service.md": "service_test.go"}
 
 func TestTutorialsQuoteTheirExamples(t *testing.T) {
 	bare := strings.NewReplacer("\t", "")
 	for page, source := range tutorials {
-		code, blocks := bare.Replace(string(must(os.ReadFile(source)))), strings.Split(string(must(os.ReadFile(page))), "```go\n")[1:]
+		code, blocks := bare.Replace(string(must(os.ReadFile(source)))), goBlocks(page)
 		for _, block := range blocks {
-			if block, _, _ = strings.Cut(block, "```"); !strings.Contains(code, bare.Replace(block)) {
+			if !strings.Contains(code, bare.Replace(block)) {
 				t.Errorf("%s has code that is not in %s:\n%s", page, source, block)
 			}
 		}

@@ -1,36 +1,46 @@
-// Package ecm estimates a cell's state of charge with an equivalent circuit:
-// an open-circuit voltage, a series resistance and up to 16 RC pairs, with
-// hysteresis and [Diffusion] where the cell shows them.
+// Package ecm estimates the state of charge (SOC), capacity, power limits and
+// remaining energy of a cell or a pack. It models the cell as an equivalent circuit:
+// an open-circuit voltage (OCV), a series resistance and up to 16 RC pairs, with
+// hysteresis and [Diffusion] if the cell shows them.
 //
-// # Get a cell
+// # Describe the type of cell
 //
-// A [Cell] describes a type of cell, and is shared by all that tracks one.
-// [Fit] makes it from test logs, [FromDataSheet] from an OCV table and two
-// numbers, [ReadCell] from a file, [NewCell] from your own [Parameters], and
-// [Builtin] from those that come with the library.
+// A [Cell] describes a type of cell, and all estimators of that type can share it.
+// [Fit] makes one from test logs, and [FromDataSheet] makes a rougher one from an OCV
+// table, a capacity and a resistance. [ReadCell] loads one from a file, [NewCell]
+// takes your own [Parameters], and [Builtin] returns one that comes with the library.
 //
-// A cell knows what it was [Tested] on. Beyond that, the deviation of its
-// estimates grows and they have the flag [battery.Untested].
+// A cell records the conditions in which it was [Tested]. Outside them its estimates
+// have wider deviations, and the flag [battery.Untested].
 //
-// # Track it
+// # Track a cell
 //
 //	estimator, err := ecm.NewEstimator(cell, ecm.EstimatorConfig{})
+//	...
 //	estimate, err := estimator.Update(sample) // estimate.SOC ± estimate.SOCStd
 //
-// An [Estimator] needs no guess and no tuning. It may start in the middle of a
-// drive: it follows every SOC that the voltage allows until the data decide,
-// and on a flat OCV its deviation stays wide until they do. It also tells the
-// [Estimator.Limits] of current and power, and the remaining [Estimator.Energy].
-// Tell it of a rest with [Estimator.Rest], and save it with MarshalBinary.
+// An [Estimator] needs no guess and no tuning, and may start in the middle of a drive.
+// Where the OCV is flat, the voltage fits many SOCs, and the deviation stays wide
+// until the data decide between them.
 //
-// [Smooth] estimates a recorded log from all of it, and a [Bank] tracks
-// thousands of cells in one call.
+// The cell may be of any age, because the estimator learns its [Estimator.Capacity]
+// as it runs. If you know the capacity, give it in the [EstimatorConfig], and the
+// deviations are narrower from the start. [Estimator.Limits] tells how much current
+// and power the cell can bear, and [Estimator.Energy] how much energy it has left.
+// Call [Estimator.Rest] after a rest that was not logged, and save the estimator with
+// [Estimator.MarshalBinary].
 //
-// # Build on it
+// A [Pack] tracks cells in series, and finds the weakest. A [Bank] tracks thousands
+// of independent cells in one call. [Smooth] improves the estimates of a finished log
+// by using its later samples too.
 //
-// A [Model] is the circuit as a kalman.Model, for any filter, with capacity,
-// resistance and sensor biases as optional states. A [Simulator] is the
-// circuit as a cell for package cycler. [FitPulses] analyses a pulse test.
+// # Build on the circuit
 //
-// The equations are in docs/cells.md, docs/soc.md and docs/fitting.md.
+// A [Model] is the circuit as a model for any filter of package kalman. It can have
+// the capacity, the resistance and the sensors' biases as further states. A
+// [Simulator] is the circuit as a cell for package cycler. [FitPulses] analyses a
+// pulse test.
+//
+// docs/service.md is a tutorial. The methods are described in docs/soc.md,
+// docs/packs.md, docs/cells.md and docs/fitting.md.
 package ecm

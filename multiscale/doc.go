@@ -1,32 +1,33 @@
-// Package multiscale estimates what changes slowly in a cell: capacity,
-// resistance and ageing. The SOC moves in seconds and these in months, and each
-// shows in the voltage only through the other, so they are estimated together.
+// Package multiscale estimates what changes slowly in a cell: its capacity, its
+// resistance and its ageing. These change over months, while the state of charge (SOC)
+// changes in seconds. Both affect the same voltage, so they are estimated together.
 //
 // Choose by what you know of the cell:
 //
-//   - A circuit of package ecm: an [Estimator] follows SOC, capacity and
-//     resistance, a sample at a time.
+//   - If you have a circuit of package ecm, an [Estimator] follows SOC, capacity and
+//     resistance, a sample at a time. An ecm.Estimator learns the capacity too, so use
+//     this one when you want to choose among nested, dual and joint filters.
 //   - Only an OCV curve, and a log of months: [FitHealth] learns capacity and
 //     resistance as Gaussian processes over age, and forecasts the remaining
 //     life. [NewHealth] and [Health.Add] do that a discharge at a time.
-//   - An electrochemical model of package p2d: an [AgeingEstimator] follows the
-//     lost lithium and the growth of the SEI.
-//   - Nothing, but an SOC from elsewhere: [CapacityTLS] finds the capacity from
-//     changes of SOC and the charge that made them.
+//   - If you have a physics-based model of package p2d, an [AgeingEstimator] follows the
+//     lost lithium and the growth of the solid-electrolyte interphase (SEI).
+//   - If you have no model, but an SOC from elsewhere, [CapacityTLS] finds the capacity
+//     from changes of that SOC and the charge that caused them.
 //
-// The first takes one call:
+// An [Estimator] is used like this, and also gives power limits and remaining energy:
 //
 //	estimator, err := multiscale.NewEstimator(cell, multiscale.EstimatorConfig{})
 //	...
 //	estimate, err := estimator.Update(sample) // for each sample
 //	capacity, std := estimator.Capacity()
 //
-// [Nested] is the filter beneath it, and knows nothing of batteries. It runs on
-// any [kalman.Model] whose parameters are its trailing states, as the package's
-// example shows.
+// The data reveal the capacity only when the SOC moves between points at which the
+// open-circuit voltage has a slope. Until then the estimate stays near its first guess,
+// and its deviation stays wide.
 //
-// Capacity shows only when the SOC moves between points where the OCV has a
-// slope. Until then an estimate stays near its guess, and its deviation says so.
+// [Nested] is the estimator's default filter, and knows nothing of batteries. It runs on
+// any [kalman.Model] whose last states are its parameters, as the package's example shows.
 //
-// The equations are in docs/capacity.md, docs/health.md and docs/ageing.md.
+// The methods are described in docs/capacity.md, docs/health.md and docs/ageing.md.
 package multiscale
