@@ -12,7 +12,7 @@ import (
 )
 
 var (
-	balancingKey = regexp.MustCompile(`bal|bleed|equil|ausgleich|均衡`)
+	balancingKey = regexp.MustCompile(`(^|[^o])bal|bleed|equil|ausgleich|均衡`) // but not "global"
 	numberInKey  = regexp.MustCompile(`0*(\d+)`)
 )
 

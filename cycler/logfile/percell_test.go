@@ -36,6 +36,7 @@ func TestEachCellsTemperatureAndBalancing(t *testing.T) {
 		{"Cell %d Voltage / V", numbered("Cell %d Temperature / degC"), "20,24,29", celsius(20, 24, 29), nil, ""},
 		{"cell_%02d", "T3,T2,T1,Ambient (C)", "29,24,20,5", celsius(20, 24, 29), nil, ""},
 		{"V%d", numbered("temp_%d"), "20,-40,", celsius(20, 20, 20), nil, ""},
+		{"V%d", "Global Step 1", "7", nil, nil, ""},
 		{"V%d", "T1,T2", "20,20.5", nil, nil, ""},
 		{"U_cell_%d", numbered("Ibal%d (mA)"), "0,50,", nil, []float64{0, 0.05, 0}, ""},
 		{"Vcell%d", numbered("Cell %d Balancing Current / A"), "0.1,0,0", nil, []float64{0.1, 0, 0}, ""},
@@ -43,8 +44,9 @@ func TestEachCellsTemperatureAndBalancing(t *testing.T) {
 		{"V%d", numbered("Balancing %d"), "0,1,0", nil, nil, "read no balancing"},
 	} {
 		log := read(t, packText(c.voltage, c.header, c.row), logfile.Config{Cells: true, Lookahead: 30})
-		want := []any{strings.Split(numbered(c.voltage), ","), slices.Repeat([][]float64{c.temperatures}, 100), slices.Repeat([][]float64{c.balancing}, 100)}
-		if diff := cmp.Diff(want, []any{log.CellNames, log.CellTemperatures, log.Balancing}, approximately); diff != "" || log.Columns.Current != "I (A)" {
+		diff := cmp.Diff(strings.Split(numbered(c.voltage), ","), log.CellNames) +
+			cmp.Diff(slices.Repeat([][]float64{c.temperatures}, 100), log.CellTemperatures, approximately)
+		if diff += cmp.Diff(slices.Repeat([][]float64{c.balancing}, 100), log.Balancing, approximately); diff != "" || log.Columns.Current != "I (A)" {
 			t.Errorf("%s: the current is %q\n%.500s", c.header, log.Columns.Current, diff)
 		}
 		doubts := fmt.Sprint(slices.DeleteFunc(log.Notes, func(n logfile.Note) bool { return !n.Doubt }))

@@ -8,7 +8,7 @@
 //	go run ./examples/fit -capacity 2.9 -ocv TABLE.csv -resistance 0.035 -out CELL.json
 //
 // If you have half-cell tests of the electrodes, add -negative TABLE and -positive TABLE to
-// the logs. They tell how the OCV changes shape with age, which narrows the capacity's error.
+// the logs. They tell how the OCV changes shape with age.
 //
 // With neither logs nor a data sheet it fits simulated tests of the cell aircraft-lfp.
 package main
