@@ -23,10 +23,12 @@ const (
 	positiveShare = 0.12
 	positiveFloor = 0.03
 	positiveWidth = 0.12
-	broadWidth    = 0.3
-	usualSlope    = 0.6
-	kneeSlope     = 1.5
-	slopeNoise    = 0.03
+	// An unknown positive has usualSlope, to within itself over broadWidth of SOC.
+	broadWidth = 0.3
+	usualSlope = 0.6
+	// Slopes of the OCV are known to slopeNoise, and to no better than their excess over kneeSlope.
+	kneeSlope  = 1.5
+	slopeNoise = 0.03
 	// splitTemper is how many points of the curve count as one, when the splits are weighed.
 	splitTemper = 4.0
 	// leastSplitError is Anode.Error where all splits agree, in V a cell.
@@ -34,7 +36,8 @@ const (
 )
 
 const (
-	splitSteps    = 50
+	splitSteps = 50 // of SOC, over which slopes are taken
+	// leastEvidence is the logarithm under which no split is believed: slopes that miss by about 1 V on average.
 	leastEvidence = 0
 )
 
@@ -45,14 +48,14 @@ type split struct {
 }
 
 // fitAnode returns the mean of the splits that the half-cell curves give, by how well each fits, with
-// their spread as its error. Given no curves, it leaves an OCV with a plateau to the usual rule.
+// their spread as its error. An OCV with a plateau shows the negative better than any curve, and is left to the usual rule.
 func fitAnode(cell *Cell, negative, positive *electrode.Curve) Anode {
+	if identify.HasPlateau(identify.Table(cell.p.OCV)) {
+		return Anode{Error: leastSplitError * cellsInSeries(cell.p.MaxVoltage)}
+	}
 	negatives := electrode.Negatives()
 	if negative != nil {
 		negatives = []*electrode.Curve{negative}
-	}
-	if identify.HasPlateau(identify.Table(cell.p.OCV)) {
-		return Anode{Error: leastSplitError * cellsInSeries(cell.p.MaxVoltage)}
 	}
 	knots, cells := cell.p.OCV.SOC, math.Round(cellsInSeries(cell.p.MaxVoltage))
 	socs, ocv := floats.Span(make([]float64, splitSteps+1), max(0, knots[0]), min(1, knots[len(knots)-1])), make([]float64, splitSteps+1)

@@ -197,8 +197,8 @@ func (t *trial) draw(power, caution, first, last, dt float64) (current, voltage,
 		if voltage, margin = t.try(first, last, dt); power == 0 {
 			return last, voltage, margin
 		}
-		r := t.slopes[t.model.layout.CurrentBias] // -dV/dI
-		e := voltage + r*last                     // I (e - r I) = power, and the margin adds to r
+		r := optional(t.next, t.model.layout.Resistance, 1) * t.model.values[0] // -dV/dI
+		e := voltage + r*last                                                   // I (e - r I) = power, and the margin adds to r
 		current = 2 * power / (e + math.Sqrt(e*e-4*power*(r+caution*margin/math.Abs(last))))
 		if !(math.Abs(current/last-1) > drawPrecision) {
 			return current, e - r*current, margin

@@ -11,6 +11,7 @@ import (
 	"github.com/battery/battery/cycler"
 	"github.com/battery/battery/ecm"
 	"github.com/battery/battery/internal/seeded"
+	"github.com/battery/battery/kalman"
 )
 
 // knowing returns an estimator that knows the state of a cell after a minute
@@ -165,4 +166,20 @@ func TestLimitAndEnergyConfigsAreChecked(t *testing.T) {
 		_, _, err := e.Energy(c)
 		wantError(t, err, battery.ErrConfig, cause)
 	}
+}
+
+func TestABareModelHasLimitsAndEnergy(t *testing.T) {
+	p := linear()
+	p.Pairs = nil
+	model := must(ecm.NewModel(must(ecm.NewCell(p)), ecm.ModelConfig{}))
+	half := kalman.Gaussian{Mean: []float64{0.5}, Covariance: []float64{1e-4}}
+	limits := must(model.Limits(half, 298.15, ecm.LimitConfig{Duration: 1e-3}))
+	near(t, "the current", limits.DischargeCurrent, 0.6/0.03, 0.01)
+	near(t, "the power", limits.DischargePower, 3*0.6/0.03, 0.1)
+	energy, _, err := model.Energy(half, 298.15, ecm.EnergyConfig{})
+	if near(t, "the energy", energy, 3.3, 0.01); err != nil {
+		t.Error(err)
+	}
+	_, err = model.Limits(kalman.Gaussian{}, 298.15, ecm.LimitConfig{})
+	wantError(t, err, battery.ErrConfig, "the mean has 0 entries")
 }

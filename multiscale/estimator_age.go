@@ -41,8 +41,12 @@ func (e *Estimator) seasoned() bool { return e.core.Life.Gauge.Flowed > seasoned
 func (e *Estimator) holdToCount() {
 	l := e.core.Life
 	counted, std := e.core.LearntCapacity(&l.Age, &l.Learnt)
-	own, _ := e.ownCapacity()
-	if allowed := countDeviations * std; math.Abs(own-counted) > allowed && ((e.seasoned() || l.Electrodes.Plateau) && std < foundStd*counted || math.Abs(own-counted) > 2*allowed) {
+	own, ownStd := e.ownCapacity()
+	allowed := 2 * countDeviations * math.Hypot(std, ownStd)
+	if sure := (e.seasoned() || l.Electrodes.Plateau) && std < foundStd*counted; sure {
+		allowed = countDeviations * std
+	}
+	if math.Abs(own-counted) > allowed {
 		_ = e.replaceCapacity(counted, std) // failing that, the next reading tries again
 	}
 }

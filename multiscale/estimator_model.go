@@ -25,7 +25,7 @@ import (
 type cellModel struct {
 	circuit      *ecm.Model
 	aged         core.Circuit // the same
-	age life.Age // that it was last given
+	age          life.Age     // that it was last given
 	layout       ecm.Layout
 	states       int
 	nominal      float64 // Ah

@@ -204,6 +204,9 @@ func (c *Core) read(step *Step, flags battery.Flags) {
 		reading := l.Filter.Reading(*step)
 		reading.Side = math.Hypot(reading.Side, c.Cell.chargeError(soc, c.Current))
 		reading.Plain.Side = math.Hypot(reading.Plain.Side, c.Cell.chargeError(1, c.Current))
+		if !l.Electrodes.Plateau { // the drop that takes a cell into its knee may be wholly unlike the circuit's
+			reading.Noise = math.Hypot(reading.Noise, max(0, min(l.Electrodes.KneeVoltage, reading.EMF)-step.Voltage))
+		}
 		reading.Round()
 		switch end = l.Electrodes.Recognise(&reading); {
 		case end == life.Leaving:
