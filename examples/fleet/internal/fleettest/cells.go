@@ -48,6 +48,20 @@ func Drive(name string, cell *ecm.Cell, soc float64, seconds int) (samples []wir
 	return samples, truth
 }
 
+// Cycles simulates a sample every 20 s of a cell that is emptied and filled in turn, at about C/2.
+func Cycles(name string, cell *ecm.Cell, count int) (samples []wire.Sample) {
+	simulator, rate := Must(ecm.NewSimulator(cell, ecm.SimulatorConfig{SOC: 0.95})), cell.Capacity()
+	for i := range count {
+		if soc := simulator.SOC(); soc < 0.05 || soc > 0.97 {
+			rate = math.Copysign(rate, soc-0.5)
+		}
+		s := Must(simulator.Step(battery.Input{Current: rate * min(float64(i), 0.5+0.2*math.Sin(float64(i)/7)), Temperature: 298}, 20))
+		s.Time = Origin + 20*float64(i)
+		samples = append(samples, wire.Sample{Cell: name, Sample: s})
+	}
+	return samples
+}
+
 // Batch returns the message for some samples.
 func Batch(samples ...wire.Sample) (batch []byte) {
 	for _, s := range samples {

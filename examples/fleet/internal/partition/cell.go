@@ -17,11 +17,10 @@ type Type struct {
 // group holds the cells of one type.
 type group struct {
 	Type
-	name    string
-	nominal measure // the type's capacity
-	bank    *ecm.Bank
-	cells   []*cell // by their index in the bank; nil where that is free
-	queue   queue
+	name  string
+	bank  *ecm.Bank
+	cells []*cell // by their index in the bank; nil where that is free
+	queue queue
 }
 
 func newGroup(name string, t Type) (*group, error) {
@@ -29,8 +28,7 @@ func newGroup(name string, t Type) (*group, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := t.Cell.Parameters()
-	return &group{Type: t, name: strings.Clone(name), nominal: measure{p.Capacity, p.Capacity * p.ModelError.Capacity}, bank: bank}, nil
+	return &group{Type: t, name: strings.Clone(name), bank: bank}, nil
 }
 
 // add gives c a new place in the bank.
@@ -72,9 +70,11 @@ type notes struct {
 	SOC, Capacity measure
 	Flags         battery.Flags
 
+	// What was told does not rest on the type, so it outlasts a change to an unlike one.
 	SOCIsTold    bool    // and no sample has come since
 	ToldCapacity measure // zero if none was
-	Clock        clock
+
+	Clock clock
 }
 
 func (c *cell) estimator() ecm.BankCell { return c.group.bank.Cell(c.index) }
@@ -86,19 +86,7 @@ func (c *cell) estimate() wire.Estimate {
 	}
 }
 
-// capacityLearner is a bank's cell in a release of the library that learns capacities.
-type capacityLearner interface {
-	Capacity() (capacity, std float64)
-}
-
-// noteCapacity records the learnt capacity, or else the told one, or else the type's.
-func (c *cell) noteCapacity() {
-	if learner, ok := any(c.estimator()).(capacityLearner); ok {
-		c.Capacity.Value, c.Capacity.Std = learner.Capacity()
-	} else if c.Capacity = c.ToldCapacity; c.Capacity.Value == 0 {
-		c.Capacity = c.group.nominal
-	}
-}
+func (c *cell) noteCapacity() { c.Capacity.Value, c.Capacity.Std = c.estimator().Capacity() }
 
 // noteState records the SOC and the capacity that the bank has. It is slow.
 func (c *cell) noteState() error {

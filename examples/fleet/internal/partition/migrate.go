@@ -77,7 +77,7 @@ func (c *cell) move(to *group) error {
 	case !c.Clock.Started || !alike(from.Cell, to.Cell):
 		err = c.keepWhatWasTold()
 	case c.estimator().UnmarshalBinary(whole) != nil:
-		err = c.keepEstimate(from.nominal)
+		err = c.keepEstimate()
 	}
 	if err != nil {
 		return err
@@ -99,9 +99,10 @@ func (c *cell) keepWhatWasTold() error {
 }
 
 // keepEstimate starts the estimator from the cell's notes, and so needs to know no state of either type.
-func (c *cell) keepEstimate(oldNominal measure) error {
+func (c *cell) keepEstimate() error {
 	estimator := c.estimator()
-	if isOwn := c.ToldCapacity != (measure{}) || c.Capacity.Value != oldNominal.Value; isOwn {
+	// A capacity that is still little more than the old type's guess gives way to the new type's.
+	if _, guessed := estimator.Capacity(); c.ToldCapacity != (measure{}) || c.Capacity.Std < guessed/2 {
 		if estimator.SetCapacity(c.Capacity.Value, c.Capacity.Std) != nil {
 			c.ToldCapacity = measure{} // this type cannot have it
 		}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -136,13 +135,6 @@ func TestCommandsAreThoseOfAnEstimator(t *testing.T) {
 }
 
 func TestStatesCarryTheCapacity(t *testing.T) {
-	cell := ecm.BankCell{}
-	_, learns := any(cell).(capacityLearner)
-	for method := range reflect.TypeOf(cell).Methods() {
-		if strings.Contains(method.Name, "Capacity") && method.Name != "SetCapacity" && !learns {
-			t.Fatalf("a bank's cell has the method %s; make capacityLearner match it", method.Name)
-		}
-	}
 	p := testPartition(1)
 	p.tell(t, wire.Command{Cell: "told", Op: wire.SetCapacity, Value: 2, Std: 0.05})
 	for _, e := range Must(wire.ParseEstimates(nil, p.take(BatchAt(0, "told", "plain")).States)) {
@@ -212,8 +204,10 @@ func TestMigration(t *testing.T) {
 	}
 
 	// On the plateau only what was carried over can keep the deviation narrow.
-	p := migrated("refit", false)
-	if diff := cmp.Diff(started().Last("a"), p.Last("a"), toRounding); diff != "" {
+	p, want, told := migrated("refit", false), started().Last("a"), newEstimator(testTypes["refit"].Cell)
+	Check(t, told.SetCapacity(want.Capacity, want.CapacityStd))
+	_, want.CapacityStd = told.Capacity() // which allows for the new type's error
+	if diff := cmp.Diff(want, p.Last("a"), toRounding); diff != "" {
 		t.Error(diff)
 	}
 	for i, e := range p.send(samples[100:]...) {
@@ -234,6 +228,15 @@ func TestMigration(t *testing.T) {
 	Check(t, e.SetCapacity(2.45, 0.03))
 	other, _ := Drive("a", NCA, 0.3, 20)
 	p.wantEstimator(t, e, other)
+}
+
+func TestAGuessedCapacityGivesWayToThatOfARefit(t *testing.T) {
+	p, larger := testPartition(1), Variant(testTypes["refit"].Cell, func(p *ecm.Parameters) { p.Capacity = 2.8 })
+	p.take(BatchAt(0, "a"))
+	Must(p.SetTypes(map[string]Type{wire.DefaultType: {"larger", larger}}))
+	if got := p.Last("a"); got.Capacity != 2.8 {
+		t.Errorf("the answer is %+v", got)
+	}
 }
 
 // messages draws those of a few cells, with every kind of command and of trouble.
