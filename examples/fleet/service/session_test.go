@@ -191,7 +191,7 @@ func TestBadMessagesAreSetAside(t *testing.T) {
 	_, stop := f.start(Config{Cell: LFP, Settings: Settings{Partitions: 1}})
 	good := BatchAt(0, "a")
 	odd := []string{"x.y", "*", ">", "a b\r\nc", "../settings", "\x00\xff\x1b[2J"}
-	huge := append([]byte(wire.SamplesTag), bytes.Repeat(good[4:], 3*fetchBytes/len(good))...)
+	huge := append(bytes.Clone(good[:4]), bytes.Repeat(good[4:], 3*fetchBytes/len(good))...)
 	celsius := Batch(wire.Sample{Cell: odd[3], Sample: battery.Sample{Time: Origin + 5, Voltage: 3.1, Temperature: 25}})
 	cases := []struct {
 		message, aside []byte

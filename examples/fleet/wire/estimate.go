@@ -17,7 +17,7 @@ type Estimate struct {
 }
 
 var (
-	estimatesLayout = layout{tag: EstimatesTag, numbers: 3*8 + 4, limit: MaxBatch}
+	estimatesLayout = layout{tag: estimatesTag, numbers: 3*8 + 4, limit: MaxBatch}
 	statesLayout    = layout{tag: StatesTag, numbers: 5*8 + 4, limit: maxStates}
 )
 

@@ -8,12 +8,13 @@ import (
 	"github.com/battery/battery"
 )
 
-// A batch is one of these tags and then records. The last byte is the version.
+// A batch begins with a tag, whose last byte is the version of its layout.
 const (
-	SamplesTag   = "BFS1"
-	CommandsTag  = "BFC1"
-	EstimatesTag = "BFE1"
-	StatesTag    = "BFE2"
+	CommandsTag = "BFC1" // tells commands from the samples on their subject
+	StatesTag   = "BFE2" // tells states from estimates without capacities
+
+	samplesTag   = "BFS1"
+	estimatesTag = "BFE1"
 )
 
 // The limits of a batch, in bytes.

@@ -9,7 +9,7 @@ type Sample struct {
 	battery.Sample
 }
 
-var samplesLayout = layout{tag: SamplesTag, numbers: 4 * 8, limit: MaxBatch}
+var samplesLayout = layout{tag: samplesTag, numbers: 4 * 8, limit: MaxBatch}
 
 // AppendSample adds a sample to a batch, which may be empty. It checks the name
 // and leaves the numbers to the worker. After an error, such as [ErrFull], the
