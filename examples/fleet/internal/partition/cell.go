@@ -21,6 +21,8 @@ type group struct {
 	bank  *ecm.Bank
 	cells []*cell // by their index in the bank; nil where that is free
 	queue queue
+
+	refitOf map[*ecm.Cell]bool // the answers of isRefitOf, which is slow
 }
 
 func newGroup(name string, t Type) (*group, error) {
@@ -28,7 +30,7 @@ func newGroup(name string, t Type) (*group, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &group{Type: t, name: strings.Clone(name), bank: bank}, nil
+	return &group{Type: t, name: strings.Clone(name), bank: bank, refitOf: map[*ecm.Cell]bool{}}, nil
 }
 
 // add gives c a new place in the bank.

@@ -31,6 +31,10 @@ func (p *Partition) SetTypes(types map[string]Type) (migrations []Migration, err
 		if err != nil {
 			return nil, err
 		}
+		refit, err := to.isRefitOf(from.Cell)
+		if err != nil {
+			return nil, err
+		}
 		for _, c := range from.cells {
 			if c == nil {
 				continue
@@ -40,32 +44,58 @@ func (p *Partition) SetTypes(types map[string]Type) (migrations []Migration, err
 			}
 		}
 		if len(to.cells) > 0 {
-			migrations = append(migrations, Migration{name, len(to.cells), !alike(from.Cell, to.Cell)})
+			migrations = append(migrations, Migration{name, len(to.cells), !refit})
 		}
 	}
 	return migrations, nil
 }
 
-// alike reports whether two types may be fits of one cell, so that what was
-// estimated with one means something with the other. The bounds are those that
-// package ecm puts on a refit, which it applies only to cells with the same states.
-func alike(a, b *ecm.Cell) bool {
-	const capacityRatio, voltageShare = 1.5, 0.04
-	full, _ := b.OCV(1, 0)
-	for _, soc := range []float64{0.3, 0.55, 0.8} {
-		first, _ := a.OCV(soc, 0)
-		if second, _ := b.OCV(soc, 0); math.Abs(first-second) > voltageShare*full {
-			return false
-		}
+// isRefitOf reports whether the group's type and an old one may be fits of one
+// cell, so that what was estimated with that means something with this.
+//
+// Package ecm decides, by whether it takes the one's snapshot for the other. It
+// refuses any with other states, so it is shown only the outlines of the two.
+func (g *group) isRefitOf(old *ecm.Cell) (bool, error) {
+	if is, known := g.refitOf[old]; known {
+		return is, nil
 	}
-	return max(a.Capacity(), b.Capacity()) < capacityRatio*min(a.Capacity(), b.Capacity())
+	from, err := outline(old)
+	if err != nil {
+		return false, err
+	}
+	to, err := outline(g.Cell)
+	if err != nil {
+		return false, err
+	}
+	snapshot, err := from.MarshalBinary()
+	if err != nil {
+		return false, err
+	}
+	g.refitOf[old] = to.UnmarshalBinary(snapshot) == nil
+	return g.refitOf[old], nil
+}
+
+// outline returns an estimator for a type without the parts that add states.
+func outline(cell *ecm.Cell) (*ecm.Estimator, error) {
+	p := cell.Parameters()
+	bare, err := ecm.NewCell(ecm.Parameters{
+		Capacity: p.Capacity, MinVoltage: p.MinVoltage, MaxVoltage: p.MaxVoltage, OCV: p.OCV, Resistance: p.Resistance,
+	})
+	if err != nil {
+		return nil, err
+	}
+	return ecm.NewEstimator(bare, ecm.EstimatorConfig{})
 }
 
 // move takes a cell to another group with as much as holds there: its whole
-// state if the new bank will have it, or else its estimate if the types are alike,
+// state if the new bank will have it, or else its estimate if the type is a refit,
 // or else only what it was told.
 func (c *cell) move(to *group) error {
 	from, index := c.group, c.index
+	refit, err := to.isRefitOf(from.Cell)
+	if err != nil {
+		return err
+	}
 	whole, err := c.estimator().MarshalBinary()
 	if err == nil {
 		err = to.add(c, ecm.BankCellConfig{})
@@ -74,7 +104,7 @@ func (c *cell) move(to *group) error {
 		return err
 	}
 	switch {
-	case !c.Clock.Started || !alike(from.Cell, to.Cell):
+	case !c.Clock.Started || !refit:
 		err = c.keepWhatWasTold()
 	case c.estimator().UnmarshalBinary(whole) != nil:
 		err = c.keepEstimate()

@@ -230,6 +230,25 @@ func TestMigration(t *testing.T) {
 	p.wantEstimator(t, e, other)
 }
 
+func TestATypeWithOtherStatesIsARefitOnlyIfItsCapacityAndVoltagesAreNear(t *testing.T) {
+	for name, c := range map[string]struct {
+		capacity, voltage float64 // factors
+		afresh            bool
+	}{"near": {1.2, 1.01, false}, "twice the capacity": {2, 1, true}, "a tenth more voltage": {1, 1.1, true}} {
+		p, other := testPartition(1), Variant(testTypes["refit"].Cell, func(p *ecm.Parameters) {
+			p.Capacity, p.MaxVoltage = c.capacity*p.Capacity, c.voltage*p.MaxVoltage
+			for i := range p.OCV.Values {
+				p.OCV.Values[i] *= c.voltage
+			}
+		})
+		p.take(BatchAt(0, "a"))
+		got := Must(p.SetTypes(map[string]Type{wire.DefaultType: {name, other}}))
+		if kept := p.Last("a") != (wire.Answer{}); got[0].Afresh != c.afresh || kept == c.afresh {
+			t.Errorf("%s: the migration is %+v, and the answer %+v", name, got, p.Last("a"))
+		}
+	}
+}
+
 func TestAGuessedCapacityGivesWayToThatOfARefit(t *testing.T) {
 	p, larger := testPartition(1), Variant(testTypes["refit"].Cell, func(p *ecm.Parameters) { p.Capacity = 2.8 })
 	p.take(BatchAt(0, "a"))
