@@ -15,11 +15,11 @@ import (
 // faded has 85 % of the capacity of its type.
 var faded = Variant(NCA, func(p *ecm.Parameters) { p.Capacity *= 0.85 })
 
-// wantFaded requires the faded cell's capacity, to 0.2 % and within two deviations.
-func wantFaded(t *testing.T, got wire.Answer) {
+// wantFaded requires the faded cell's capacity, to 0.2 % and within two deviations of at most so many Ah.
+func wantFaded(t *testing.T, got wire.Answer, widest float64) {
 	t.Helper()
-	if want := faded.Capacity(); !(math.Abs(got.Capacity-want) <= min(2*got.CapacityStd, want/500)) {
-		t.Errorf("cell %s has %.4f ± %.4f Ah, want %.4f", got.Cell, got.Capacity, got.CapacityStd, want)
+	if want := faded.Capacity(); !(math.Abs(got.Capacity-want) <= min(2*got.CapacityStd, want/500) && got.CapacityStd < widest) {
+		t.Errorf("cell %s has %.4f ± %.4f Ah, want %.4f ± %g at most", got.Cell, got.Capacity, got.CapacityStd, want, widest)
 	}
 }
 
@@ -35,7 +35,7 @@ func TestALearntCapacityIsPublishedAndOutlastsAReplay(t *testing.T) {
 	f.send(0, Batch(samples[600:]...))
 	f.start(Config{})
 	answer := f.last("a", samples[899].Time)
-	wantFaded(t, answer)
+	wantFaded(t, answer, 0.007)
 
 	f.Settle(1)
 	alone := Must(ecm.NewEstimator(NCA, ecm.EstimatorConfig{}))
@@ -56,30 +56,31 @@ func TestALearntCapacityIsPublishedAndOutlastsAReplay(t *testing.T) {
 
 func TestALearntCapacityOutlastsAMigration(t *testing.T) {
 	for name, c := range map[string]struct {
-		refit *ecm.Cell
-		cells []string
+		refit  *ecm.Cell
+		cells  []string
+		widest float64 // deviation afterwards, in Ah
 	}{
-		"another resistance": {Variant(NCA, func(p *ecm.Parameters) { p.Resistance.Values[0] *= 1.01 }), []string{"untold", "told"}},
-		"another pair":       {WithAnotherPair(NCA), []string{"untold", "told"}},
-		"another capacity":   {Variant(NCA, func(p *ecm.Parameters) { p.Capacity *= 0.98 }), []string{"untold"}},
+		"another resistance": {Variant(NCA, func(p *ecm.Parameters) { p.Resistance.Values[0] *= 1.01 }), []string{"untold", "told"}, 0.007},
+		"another pair":       {WithAnotherPair(NCA), []string{"untold", "told"}, 0.007},
+		"another capacity":   {Variant(NCA, func(p *ecm.Parameters) { p.Capacity *= 0.98 }), []string{"untold"}, 0.12},
 	} {
 		t.Run(name, func(t *testing.T) {
 			f, ctx := emptyServer(t, nil), t.Context()
-			drive := func(from, to int) {
+			drive := func(from, to int, widest float64) {
 				for _, name := range c.cells {
 					samples := Cycles(name, faded, to)
 					Check(t, f.producer().Send(ctx, samples[from:]...))
-					wantFaded(t, f.last(name, samples[to-1].Time))
+					wantFaded(t, f.last(name, samples[to-1].Time), widest)
 				}
 			}
 			_, stop := f.start(Config{Cell: NCA, Settings: Settings{Partitions: 1}})
 			Check(t, f.producer().Tell(ctx, wire.Command{Cell: "told", Op: wire.SetCapacity, Value: 1.5, Std: 0.15}))
-			drive(0, 600)
+			drive(0, 600, 0.007)
 			Check(t, stop())
 
 			f.start(Config{Cell: c.refit, Migrate: true})
 			f.log.Await(t, "migrated to a refit")
-			drive(600, 601)
+			drive(600, 601, c.widest)
 		})
 	}
 }

@@ -131,14 +131,15 @@ func (c *cell) keepWhatWasTold() error {
 // keepEstimate starts the estimator from the cell's notes, and so needs to know no state of either type.
 func (c *cell) keepEstimate() error {
 	estimator := c.estimator()
-	// A capacity that is still little more than the old type's guess gives way to the new type's.
+	if err := estimator.SetSOC(c.SOC.Value, min(c.SOC.Std, 1)); err != nil {
+		return err
+	}
+	// The capacity comes second, since telling a SOC widens its deviation. One that
+	// is still little more than the old type's guess gives way to the new type's.
 	if _, guessed := estimator.Capacity(); c.ToldCapacity != (measure{}) || c.Capacity.Std < guessed/2 {
 		if estimator.SetCapacity(c.Capacity.Value, c.Capacity.Std) != nil {
 			c.ToldCapacity = measure{} // this type cannot have it
 		}
-	}
-	if err := estimator.SetSOC(c.SOC.Value, min(c.SOC.Std, 1)); err != nil {
-		return err
 	}
 	// A sample with no voltage starts the clock, so that a gap before the next is seen.
 	_, err := estimator.Update(battery.Sample{Time: c.Clock.Last.Time, Voltage: math.NaN()})

@@ -34,7 +34,7 @@ type Partition struct {
 	waiting  []*group // that have samples queued
 }
 
-// cellLimit is a number of cells that take 1 GB if the SOC of every one is undecided.
+// cellLimit is a number of cells that take about 1 GB if the SOC of every one is undecided.
 const cellLimit = 250_000
 
 // New returns an empty partition: one of so many.
