@@ -1,4 +1,4 @@
-// Fleet estimates the SOC of many cells whose samples arrive on NATS JetStream.
+// Fleet estimates the SOC and the capacity of many cells whose samples arrive on NATS JetStream.
 //
 //	fleet                       simulate a fleet on an embedded server, and print a summary
 //	fleet -nats URL             work on a cluster, sharing the partitions with other workers

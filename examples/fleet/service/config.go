@@ -14,7 +14,8 @@ import (
 	"github.com/battery/battery/examples/fleet/wire"
 )
 
-// Config configures a [Worker]. Only the first worker of a fleet needs any of it: its Cell.
+// Config configures a [Worker]. The first worker of a fleet needs a Cell, and all
+// else is optional.
 type Config struct {
 	Settings
 

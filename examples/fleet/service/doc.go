@@ -1,4 +1,4 @@
-// Package service estimates the SOC of a fleet of cells on NATS JetStream.
+// Package service estimates the SOC and the capacity of a fleet of cells on NATS JetStream.
 //
 // # Work
 //

@@ -44,7 +44,7 @@ func NewProducer(ctx context.Context, conn *nats.Conn) (*Producer, error) {
 	return p, nil
 }
 
-// Partitions returns the fleet's number, for [wire.Partition].
+// Partitions returns the fleet's number of partitions, for [wire.Partition].
 func (p *Producer) Partitions() int { return p.partitions }
 
 // Send returns once the server has stored the samples, which may be of any cells.

@@ -60,7 +60,7 @@ func jetStream(conn *nats.Conn) (jetstream.JetStream, error) {
 // ID returns the name under which the worker holds its leases.
 func (w *Worker) ID() string { return w.id }
 
-// Settings returns the fleet's, with every field filled in.
+// Settings returns the fleet's settings, with every field filled in.
 func (w *Worker) Settings() Settings { return w.settings }
 
 // Metrics returns the worker's counters and gauges, for a Prometheus registry. docs/fleet.md lists them.

@@ -23,11 +23,11 @@ type Op uint8
 
 // The operations. More may be added.
 const (
-	// SetType makes it a cell of another type. It keeps its SOC only if that type is like the last.
+	// SetType makes it a cell of another type. It keeps its estimates only if that type is a refit of the last.
 	SetType Op = iota + 1
 	// SetSOC replaces the SOC as of the cell's last sample.
 	SetSOC
-	// SetCapacity replaces the capacity.
+	// SetCapacity replaces the capacity, and the cell goes on learning from there.
 	SetCapacity
 	// Reset discards all that is known of the cell but its type, as when it has been replaced.
 	Reset

@@ -11,7 +11,8 @@ type Estimate struct {
 	Cell        string
 	Time        float64 // s, the sample's
 	SOC, SOCStd float64 // from 0 to 1
-	// Capacity and CapacityStd are in Ah. They are 0 in a message of [Estimates].
+	// Capacity and CapacityStd are what the cell has learnt so far, in Ah. They
+	// are 0 in a message of [Estimates].
 	Capacity, CapacityStd float64
 	Flags                 battery.Flags
 }

@@ -26,7 +26,7 @@ const (
 	Rejected  Topic = "rejected"  // what was set aside, with a [ReasonHeader]
 )
 
-// Subject returns that of one partition.
+// Subject returns the topic's subject for one partition.
 func (t Topic) Subject(partition int) string {
 	return "fleet." + string(t) + "." + strconv.Itoa(partition)
 }
@@ -53,8 +53,8 @@ const (
 
 // The headers of what a worker publishes.
 const (
-	// SequenceHeader holds the stream sequence of the message that this one
-	// came of, or of the last if it came of several.
+	// SequenceHeader holds the stream sequence of the message that caused
+	// this one, or of the last if there were several.
 	SequenceHeader = "Fleet-Sequence"
 	// StoredHeader holds the time at which the server stored that message, in ns
 	// since 1970. It tells the messages of a stream that was made anew from the old.

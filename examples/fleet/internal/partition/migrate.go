@@ -51,10 +51,10 @@ func (p *Partition) SetTypes(types map[string]Type) (migrations []Migration, err
 }
 
 // isRefitOf reports whether the group's type and an old one may be fits of one
-// cell, so that what was estimated with that means something with this.
+// cell, so that estimates made with the old type still mean something.
 //
-// Package ecm decides, by whether it takes the one's snapshot for the other. It
-// refuses any with other states, so it is shown only the outlines of the two.
+// Package ecm decides, by opening or refusing a snapshot of the old type. It would
+// also refuse a refit with other states, so it is shown only the outlines of the two.
 func (g *group) isRefitOf(old *ecm.Cell) (bool, error) {
 	if is, known := g.refitOf[old]; known {
 		return is, nil
