@@ -11,13 +11,14 @@ type Estimate struct {
 	Cell        string
 	Time        float64 // s, the sample's
 	SOC, SOCStd float64 // from 0 to 1
-	// Capacity and CapacityStd are in Ah. They are 0 in a message of [Estimates].
+	// Capacity and CapacityStd are what the cell has learnt so far, in Ah. They
+	// are 0 in a message of [Estimates].
 	Capacity, CapacityStd float64
 	Flags                 battery.Flags
 }
 
 var (
-	estimatesLayout = layout{tag: EstimatesTag, numbers: 3*8 + 4, limit: MaxBatch}
+	estimatesLayout = layout{tag: estimatesTag, numbers: 3*8 + 4, limit: MaxBatch}
 	statesLayout    = layout{tag: StatesTag, numbers: 5*8 + 4, limit: maxStates}
 )
 
