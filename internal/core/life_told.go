@@ -54,8 +54,8 @@ type Lived struct {
 	Learnt
 }
 
-// ResumeLife adopts what was learnt, once the core and the filter have their states. If the type or the configured capacity has
-// changed since, it begins again, with the capacity that was told, or the learnt one if that was sure.
+// ResumeLife adopts what was learnt, once the core and the filter have their states. If the configured capacity has changed
+// since, it begins again from that. If the type's has, it begins again from the learnt one, unless that was a mere guess.
 func (c *Core) ResumeLife(tally *Tally, learnt *Learnt) {
 	l, told := c.Life, c.Capacity
 	if learnt.Nominal == c.Cell.Capacity && learnt.Told == told {
@@ -64,9 +64,9 @@ func (c *Core) ResumeLife(tally *Tally, learnt *Learnt) {
 		return
 	}
 	capacity, std := c.LearntCapacity(&tally.Age, learnt)
-	if c.BeginLife(told); learnt.Told == told && told == 0 && std < sureCapacity*capacity {
+	if c.BeginLife(told); learnt.Told == told && (told != 0 || std < sureCapacity*capacity) {
 		c.TellCapacity(capacity, math.Hypot(std, (capacity-c.Cell.Capacity)/2))
-		c.Capacity, l.Told = 0, 0
+		c.Capacity, l.Told = told, told
 	}
 	if soc, _ := c.Filter.SOC(); !c.Searching { // the SOC carries on as it was
 		l.settle(func(g *life.Gauge) {

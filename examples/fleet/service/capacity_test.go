@@ -62,7 +62,7 @@ func TestALearntCapacityOutlastsAMigration(t *testing.T) {
 	}{
 		"another resistance": {Variant(NCA, func(p *ecm.Parameters) { p.Resistance.Values[0] *= 1.01 }), []string{"untold", "told"}, 0.007},
 		"another pair":       {WithAnotherPair(NCA), []string{"untold", "told"}, 0.007},
-		"another capacity":   {Variant(NCA, func(p *ecm.Parameters) { p.Capacity *= 0.98 }), []string{"untold"}, 0.12},
+		"another capacity":   {Variant(NCA, func(p *ecm.Parameters) { p.Capacity *= 0.98 }), []string{"untold", "told"}, 0.12},
 	} {
 		t.Run(name, func(t *testing.T) {
 			f, ctx := emptyServer(t, nil), t.Context()
