@@ -90,6 +90,16 @@ func TestFitFindsTheBalance(t *testing.T) {
 	})
 }
 
+func TestAnElectrodeDoesNotGrow(t *testing.T) {
+	fresh := electrode.Fit{Balance: electrode.Balance{Negative: electrode.Negatives()[0], Positive: electrode.Positives()[0], NegativeCapacity: 1, PositiveCapacity: 1, Lithium: 1}}
+	aged := fresh
+	aged.NegativeCapacity, aged.NegativeCapacityStd, aged.PositiveCapacity, aged.Lithium = 1.03, 0.04, 0.9, 1.01
+	got, err := electrode.Degradation(fresh, aged)
+	if diff := cmp.Diff(electrode.Modes{Lithium: -0.01, NegativeStd: 0.05, Positive: 0.1}, got, cmpopts.EquateApprox(0, 1e-12)); err != nil || diff != "" {
+		t.Error(err, diff)
+	}
+}
+
 func TestErrorsNameTheCause(t *testing.T) {
 	rising, volts := []float64{0, 1, 2, 3, 4}, []float64{3, 3.5, 3.7, 3.9, 4.2}
 	curve := func(x, u []float64) error { _, err := electrode.NewCurve("mine", x, u); return err }

@@ -37,10 +37,13 @@ const (
 	// Where a curve is steep, a small error of charge is a large one of voltage.
 	// A point counts for half at this slope, in V over the whole curve.
 	steepSlope = 4
-	farPastEnd = 0.1  // lithiation; only the wall gives a voltage there
-	leastError = 2e-4 // V; no half-cell curve is known better
-	// An electrode that shows no feature is taken to be used over this share of its window.
-	usualWindow, usualWindowStd = 0.8, 0.3
+	// An electrode goes about pastEndStd past the ends of its curve, where only the wall gives a potential.
+	pastEndStd, farPastEnd = 0.01, 0.1
+	maxRMS                 = 0.5  // V; a worse fit is none
+	leastError             = 2e-4 // V; no half-cell curve is known better
+	// capacityRatioStd is that of the logarithm of one electrode's capacity over the other's.
+	// It holds an electrode that shows no feature.
+	capacityRatioStd = 0.15
 )
 
 // The unknowns of a fit are each electrode's lithiation at the curve's two ends, and the offset.
@@ -150,8 +153,13 @@ func (t *trial) objective(x []float64, normal *leastsq.Normal) (float64, error) 
 		}
 	}
 	prior(t.offsetStd, -x[offset], leastsq.Term{Index: offset, Value: 1})
-	for _, ends := range [][2]int{{negativeHigh, negativeLow}, {positiveLow, positiveHigh}} {
-		prior(usualWindowStd, usualWindow-x[ends[0]]+x[ends[1]], leastsq.Term{Index: ends[0], Value: 1}, leastsq.Term{Index: ends[1], Value: -1})
+	dx, dy := x[negativeHigh]-x[negativeLow], x[positiveLow]-x[positiveHigh]
+	prior(capacityRatioStd, math.Log(dy/dx), leastsq.Term{Index: negativeLow, Value: -1 / dx}, leastsq.Term{Index: negativeHigh, Value: 1 / dx},
+		leastsq.Term{Index: positiveLow, Value: -1 / dy}, leastsq.Term{Index: positiveHigh, Value: 1 / dy})
+	for i, lithiation := range x[:offset] {
+		if inside := min(max(lithiation, 0), 1); inside != lithiation {
+			prior(pastEndStd, inside-lithiation, leastsq.Term{Index: i, Value: 1})
+		}
 	}
 	if normal != nil {
 		for _, p := range t.points {
@@ -225,7 +233,7 @@ func (t *trial) result(span float64) (Fit, error) {
 		f.RMS += r * r / float64(len(t.points))
 	}
 	f.RMS = math.Sqrt(f.RMS)
-	if f.Validate() != nil || slices.Min(x[:offset]) < -farPastEnd || slices.Max(x[:offset]) > 1+farPastEnd {
+	if f.Validate() != nil || f.RMS > maxRMS || slices.Min(x[:offset]) < -farPastEnd || slices.Max(x[:offset]) > 1+farPastEnd {
 		return Fit{}, fmt.Errorf("electrode: %w: the curve is not that of %v against %v: its voltages lie far past their ends", fault.ErrData, t.positive, t.negative)
 	}
 	return f, nil

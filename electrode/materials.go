@@ -28,6 +28,7 @@ func Negatives() []*Curve { return append([]*Curve(nil), negatives()...) }
 //	nca-p45b       NCA of a Molicel P45B, from a titration (PyDMA)
 //	lco-enertech   LCO of an Enertech pouch cell (PyBaMM)
 //	lfp-haidi      LFP of a Haidi 18650, on lithiation (PyDMA)
+//	nmc532-mohtat  NMC of middling nickel content, from the formula of Mohtat et al., 2020 (PyBaMM)
 func Positives() []*Curve { return append([]*Curve(nil), positives()...) }
 
 var negatives = sync.OnceValue(func() []*Curve {
@@ -68,6 +69,10 @@ var positives = sync.OnceValue(func() []*Curve {
 			{0.16841, 0.00277, 0.001547}, {0.00085608, 0.35247, 0.01064}, {0.0016355, 0.42944, 0.02146}, {0.00086648, 0.54279, 0.03073},
 			{0.0013593, 0.67299, 0.0354}, {0.0025427, 0.81317, 0.04303}, {0.85985, 1.00225, 0.002879}, {0.024877, 1.01273, 0.04315},
 			{0.1827, 1.01284, 0.009731}}),
+		stepped("nmc532-mohtat", 2.60217, 0.07310, []step{
+			{1.2395, -0.01684, 0.2231}, {0.0013014, 0.76054, 0.004078}, {0.0028099, 0.78475, 0.007078}, {0.0055129, 0.81442, 0.009993},
+			{0.010205, 0.84875, 0.01292}, {0.018454, 0.88749, 0.01585}, {0.035982, 0.93162, 0.01861}, {0.11566, 0.99270, 0.0194},
+			{0.95339, 1.01456, 0.007769}}),
 	}
 })
 

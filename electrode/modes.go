@@ -17,6 +17,9 @@ type Modes struct {
 // Degradation compares two fits of one cell. Both must have the same electrodes,
 // so give the fresh fit's to the aged one's [FitConfig]. Their curves should have
 // the same direction, rate and temperature.
+//
+// An electrode does not grow. Where the fits say that it has, its loss is 0, and the gain is added
+// to the deviation. Lithium can come back, from the part of the negative that overhangs the positive.
 func Degradation(fresh, aged Fit) (Modes, error) {
 	for _, f := range []Fit{fresh, aged} {
 		if err := f.Validate(); err != nil {
@@ -33,5 +36,7 @@ func Degradation(fresh, aged Fit) (Modes, error) {
 	m.Lithium, m.LithiumStd = lost(fresh.Lithium, fresh.LithiumStd, aged.Lithium, aged.LithiumStd)
 	m.Negative, m.NegativeStd = lost(fresh.NegativeCapacity, fresh.NegativeCapacityStd, aged.NegativeCapacity, aged.NegativeCapacityStd)
 	m.Positive, m.PositiveStd = lost(fresh.PositiveCapacity, fresh.PositiveCapacityStd, aged.PositiveCapacity, aged.PositiveCapacityStd)
+	m.Negative, m.NegativeStd = max(m.Negative, 0), math.Hypot(m.NegativeStd, min(m.Negative, 0))
+	m.Positive, m.PositiveStd = max(m.Positive, 0), math.Hypot(m.PositiveStd, min(m.Positive, 0))
 	return m, nil
 }
