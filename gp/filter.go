@@ -97,15 +97,8 @@ func (f *Filter) lookAhead(t float64, point []float64) (mean, variance float64, 
 }
 
 func (f *Filter) correct(in innovation) {
-	ph, n := f.work.ph, f.work.n
-	for i, v := range ph {
-		gain := v * in.precision
-		f.next.vector[i] += gain * in.residual
-		for j, u := range ph[:i+1] {
-			p := f.next.matrix[i*n+j] - gain*u
-			f.next.matrix[i*n+j], f.next.matrix[j*n+i] = p, p
-		}
-	}
+	update := f.work.whiten(in, nil, f.work.ph)
+	update.Correct(f.next.gaussian(), &f.work.scratch)
 }
 
 // Predict returns the function at the time of the last observation or later, given

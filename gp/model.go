@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/battery/battery/internal/kernel"
+	"github.com/battery/battery/internal/markov"
 )
 
 // Config says how a process is observed.
@@ -75,6 +78,10 @@ func newMoments(n int) moments { return splitMoments(make([]float64, n+n*n), n) 
 
 func splitMoments(data []float64, n int) moments { return moments{data[:n], data[n:][:n*n]} }
 
+func (s moments) gaussian() kernel.Gaussian {
+	return kernel.Gaussian{Mean: s.vector, Covariance: s.matrix}
+}
+
 func (s moments) set(from moments) {
 	copy(s.vector, from.vector)
 	copy(s.matrix, from.matrix)
@@ -86,6 +93,8 @@ type worker struct {
 	a, q, block  []float64 // d by d
 	h, ph        []float64 // n
 	modes, nodes []float64
+	whitened     []float64 // an innovation, h and P h
+	scratch      markov.Work
 }
 
 func (m *model) newWorker() *worker {
@@ -94,6 +103,7 @@ func (m *model) newWorker() *worker {
 		a:     make([]float64, m.d*m.d), q: make([]float64, m.d*m.d), block: make([]float64, m.d*m.d),
 		h: make([]float64, m.n), ph: make([]float64, m.n),
 		modes: make([]float64, m.space.modes), nodes: make([]float64, len(m.space.points)),
+		whitened: make([]float64, 1+2*m.n),
 	}
 }
 
@@ -175,6 +185,20 @@ func (w *worker) project(s moments, t float64, point []float64) (mean, variance 
 	}
 	multiply(w.ph, s.matrix, w.h)
 	return dot(w.h, s.vector), variance + dot(w.h, w.ph)
+}
+
+// whiten returns the update of one observation, given its h, which may be nil, and P h. It is valid until the next call.
+func (w *worker) whiten(in innovation, h, ph []float64) markov.Update {
+	u := markov.Update{Innovation: w.whitened[:1], Output: w.whitened[1:][:len(h)], Gain: w.whitened[1+w.n:]}
+	scale := math.Sqrt(in.precision)
+	u.Innovation[0] = scale * in.residual
+	for i, v := range h {
+		u.Output[i] = scale * v
+	}
+	for i, v := range ph {
+		u.Gain[i] = scale * v
+	}
+	return u
 }
 
 func predict(t, mean, variance float64) (Prediction, error) {

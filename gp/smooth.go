@@ -102,7 +102,8 @@ func Smooth(kernel Kernel, data Data, config Config) (*Posterior, error) {
 			f.work.retreat(p.at(p.adjoints, k), p.at(p.adjoints, k+1), p.times[k], p.times[k+1])
 		}
 		p.notePeaks(k)
-		absorb(p.at(p.adjoints, k), f.work.ph, vectors[2*n*i:][:n], vectors[2*n*i+n:][:n], innovations[i])
+		update := f.work.whiten(innovations[i], vectors[2*n*i:][:n], vectors[2*n*i+n:][:n])
+		update.Absorb(p.at(p.adjoints, k).gaussian(), &f.work.scratch)
 	}
 	return p, nil
 }
@@ -119,25 +120,6 @@ func (p *Posterior) notePeaks(k int) {
 func (p *Posterior) at(all []float64, k int) moments {
 	n := p.model.n
 	return splitMoments(all[k*(n+n*n):], n)
-}
-
-// absorb takes adjoints from after an observation to before it. With the gain
-// g = P h/s and C = I - g hᵀ, λ becomes Cᵀλ + h e/s and Λ becomes CᵀΛ C + h hᵀ/s.
-func absorb(adjoint moments, scratch, h, ph []float64, in innovation) {
-	multiply(scratch, adjoint.matrix, ph)
-	for i := range scratch {
-		scratch[i] *= in.precision
-	}
-	shift := (in.residual - dot(ph, adjoint.vector)) * in.precision
-	weight := (1 + dot(ph, scratch)) * in.precision
-	n := len(h)
-	for i, hi := range h {
-		adjoint.vector[i] += hi * shift
-		for j, hj := range h[:i+1] {
-			v := adjoint.matrix[i*n+j] + weight*hi*hj - hi*scratch[j] - scratch[i]*hj
-			adjoint.matrix[i*n+j], adjoint.matrix[j*n+i] = v, v
-		}
-	}
 }
 
 // Predict returns the function at any time, and at a point on or off the grid if there is one.
