@@ -7,7 +7,7 @@
 //   - If you have a circuit of package ecm, an [Estimator] follows SOC, capacity and
 //     resistance, a sample at a time. An ecm.Estimator learns the capacity too, so use
 //     this one when you want to choose among nested, dual and joint filters.
-//   - Only an OCV curve, and a log of months: [FitHealth] learns capacity and
+//   - If you have only a nominal capacity and a log of months, [FitHealth] learns capacity and
 //     resistance as Gaussian processes over age, and forecasts the remaining
 //     life. [NewHealth] and [Health.Add] do that a discharge at a time.
 //   - If you have a physics-based model of package p2d, an [AgeingEstimator] follows the

@@ -4,46 +4,65 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/battery/battery"
 	"github.com/battery/battery/internal/intake"
-	"github.com/battery/battery/internal/snapshot"
 	"github.com/battery/battery/multiscale/internal/operando"
 )
 
-// Health follows a cell's capacity and resistance over its life, from the
-// discharges in its log. Ages are times in seconds on the log's own clock, and every
-// answer uses all the discharges taken, earlier and later.
+// Health follows the capacity and resistance of a cell or a pack over its life, from the
+// charges and discharges in its log. Ages are times in seconds on the log's own clock, and every
+// answer uses all that was taken, earlier and later.
 //
 // A Health belongs to one goroutine, for questions too. After an error it is as it was.
 type Health struct {
+	cell   HealthCell // without its OCV, which the reader has
 	config HealthConfig
+	learns bool // no OCV was given
 	limits intake.Limits
-	reader operando.Reader
-	last   float64        // s, the time of the last sample
-	life   *operando.Life // nil until the first discharge
+	reader operando.Reader // its Cell is nil until the OCV is known
+	last   float64         // s, the time of the last sample
+	life   *operando.Life  // nil until the first segment
 }
 
 // NewHealth returns a Health that has seen nothing, to be fed with [Health.Add].
 func NewHealth(cell HealthCell, config HealthConfig) (*Health, error) {
-	frozen, err := cell.freeze()
+	table, err := cell.table()
 	if err != nil {
 		return nil, err
 	}
 	if config, err = config.resolve(); err != nil {
 		return nil, err
 	}
-	full, _ := frozen.OCV(1)
-	limits, err := intake.NewLimits(cell.Capacity, full, config.MaxGap)
-	if err != nil {
-		return nil, fmt.Errorf("multiscale: %w", err)
+	cell.SOC, cell.Voltage = nil, nil
+	h := &Health{cell: cell, config: config, learns: table.SOC == nil, last: -math.MaxFloat64}
+	if err := h.adopt(table); err != nil {
+		return nil, err
 	}
-	reader := operando.Reader{Cell: frozen, MaxGap: limits.MaxGap, FullVoltage: config.FullVoltage, EmptyVoltage: config.EmptyVoltage}
-	return &Health{config: config, limits: limits, reader: reader, last: -math.MaxFloat64}, nil
+	return h, nil
 }
 
-// FitHealth learns from a raw log of any length, with its charges, rests and gaps.
-// It picks discharges across the log and fits the hyperparameters to them. The
+// adopt makes a new reader and limits for an OCV curve, which is empty if it is not yet known.
+func (h *Health) adopt(table operando.Table) (err error) {
+	h.reader = operando.Reader{FullVoltage: h.config.FullVoltage, EmptyVoltage: h.config.EmptyVoltage}
+	full := maxPackVoltage
+	if table.SOC != nil {
+		h.reader.Cell = operando.NewCell(table, h.cell.Capacity, h.cell.Negative, h.cell.Positive)
+		full, _ = h.reader.Cell.OCV(1)
+	}
+	if h.limits, err = intake.NewLimits(h.cell.Capacity, full, h.config.MaxGap); err != nil {
+		return fmt.Errorf("multiscale: %w", err)
+	}
+	h.reader.MaxGap = h.limits.MaxGap
+	return nil
+}
+
+// maxPackVoltage is above that of any pack, and below a cell's millivolts, in V.
+const maxPackVoltage = 2000.0
+
+// FitHealth learns from a raw log of any length, with its rests and gaps. It picks
+// charges and discharges across the log and fits the hyperparameters to them. The
 // result can go on with [Health.Add].
 func FitHealth(ctx context.Context, cell HealthCell, log []battery.Sample, config HealthConfig) (*Health, error) {
 	h, err := NewHealth(cell, config)
@@ -51,11 +70,14 @@ func FitHealth(ctx context.Context, cell HealthCell, log []battery.Sample, confi
 		return nil, err
 	}
 	segments, err := h.read(ctx, log)
-	if err != nil {
+	switch {
+	case err != nil:
 		return nil, err
-	}
-	if len(segments) == 0 {
-		return nil, fmt.Errorf("multiscale: %w: the log has no discharge of a tenth of %g Ah with at least 8 voltages and no step over MaxGap, %g s",
+	case h.reader.Cell == nil:
+		return nil, fmt.Errorf("multiscale: %w: the log's first charges and discharges span under %g of %g Ah, too little to learn the OCV curve from; give one",
+			battery.ErrData, operando.MinLearntSpan, cell.Capacity)
+	case len(segments) == 0:
+		return nil, fmt.Errorf("multiscale: %w: the log has no discharge or charge of a tenth of %g Ah with at least 8 voltages, no long pause and no step over MaxGap, %g s",
 			battery.ErrData, cell.Capacity, h.limits.MaxGap)
 	}
 	if err := h.fit(ctx, segments); err != nil {
@@ -64,25 +86,46 @@ func FitHealth(ctx context.Context, cell HealthCell, log []battery.Sample, confi
 	return h, nil
 }
 
-// read moves h past a stretch of log, and returns the discharges to take from it.
+// read moves h past a stretch of log, and returns the segments to take from it.
 func (h *Health) read(ctx context.Context, log []battery.Sample) ([]*operando.Segment, error) {
 	if err := checkHealthLog(log, &h.limits, h.last); err != nil || len(log) == 0 {
 		return nil, err
+	}
+	h.last = log[len(log)-1].Time
+	if h.reader.Cell == nil {
+		if i := slices.IndexFunc(log, func(s battery.Sample) bool { return s.Voltage > maxPackVoltage }); i >= 0 {
+			return nil, fmt.Errorf("multiscale: at %.16g s: %w: voltage %g looks like millivolts; give volts", log[i].Time, battery.ErrUnit, log[i].Voltage)
+		}
+		table, err := operando.LearnOCV(ctx, log, h.cell.Capacity, h.limits.MaxGap)
+		if err != nil {
+			return nil, fmt.Errorf("multiscale: %w", err)
+		}
+		if err := h.adopt(table); err != nil || table.SOC == nil {
+			return nil, err
+		}
 	}
 	segments, err := h.reader.Read(ctx, log)
 	if err != nil {
 		return nil, fmt.Errorf("multiscale: %w", err)
 	}
-	h.last = log[len(log)-1].Time
 	return operando.Pick(segments, h.config.MaxSegments), nil
 }
 
 func (h *Health) plan() operando.Plan {
-	return operando.Plan{SOCPoints: h.config.SOCPoints, RatePoints: h.config.CurrentPoints, Hyper: operando.Hyperparameters(h.config.Hyperparameters)}
+	return operando.Plan{
+		SOCPoints: h.config.SOCPoints, RatePoints: h.config.CurrentPoints,
+		Stated: h.relative(h.config.Conditions), Hyper: operando.Hyperparameters(h.config.Hyperparameters),
+	}
 }
 
-// Add takes the next stretch of the log and returns how many discharges it took from
-// it, which may be none. A stretch should hold whole discharges, each with the rest before it.
+func (h *Health) relative(in battery.Input) operando.Conditions {
+	return operando.Conditions{Rate: in.Current / h.cell.Capacity, Temperature: in.Temperature}
+}
+
+// Add takes the next stretch of the log and returns how many discharges it took from it, which
+// may be none; it takes charges too. A stretch should hold whole ones, each with the rest before it.
+// If no OCV was given, it is learnt once, from the first stretch that spans a quarter of the
+// capacity, so make that stretch some weeks long.
 //
 // Add fits nothing. Until [Health.Fit], it expects a cell that is cycled hard, at
 // the currents of the first stretch.
@@ -98,25 +141,24 @@ func (h *Health) Add(log []battery.Sample) (int, error) {
 		}
 	}
 	*h = next
-	return len(segments), nil
+	discharges, _ := operando.Split(segments)
+	return len(discharges), nil
 }
 
 func (h *Health) extend(segments []*operando.Segment) (err error) {
-	if ctx := context.Background(); h.life == nil {
-		h.life, err = operando.NewLife(ctx, h.reader.Cell, h.plan().Settings(segments, h.reader.Resistance()), segments)
-	} else {
-		h.life, err = h.life.With(ctx, segments)
+	if h.life, err = h.plan().Extend(context.Background(), &h.reader, h.life, segments); err != nil {
+		return err
 	}
-	if err == nil && len(h.life.Segments()) > 2*h.config.MaxSegments {
+	if discharges, charges := operando.Split(h.life.Segments()); max(len(discharges), len(charges)) > 2*h.config.MaxSegments {
 		h.life, err = h.life.Thinned(h.config.MaxSegments)
 	}
 	return err
 }
 
-var errNoDischarge = fmt.Errorf("multiscale: %w: no discharge has been taken yet", battery.ErrData)
+var errNoDischarge = fmt.Errorf("multiscale: %w: no discharge or charge has been taken yet", battery.ErrData)
 
 // Fit chooses the grid of currents and fits the hyperparameters afresh, from the
-// discharges taken so far. Online, call it now and then: say, whenever the cell's age has doubled.
+// segments taken so far. Online, call it now and then: say, whenever the cell's age has doubled.
 func (h *Health) Fit(ctx context.Context) error {
 	if h.life == nil {
 		return errNoDischarge
@@ -129,7 +171,7 @@ func (h *Health) fit(ctx context.Context, segments []*operando.Segment) error {
 	if progress == nil {
 		progress = func(float64) {}
 	}
-	life, err := operando.Fit(ctx, h.reader.Cell, h.plan(), segments, h.reader.Resistance(), progress)
+	life, err := operando.Fit(ctx, &h.reader, h.plan(), segments, progress)
 	if err != nil {
 		return fmt.Errorf("multiscale: %w", err)
 	}
@@ -146,77 +188,65 @@ func (h *Health) Hyperparameters() HealthHyperparameters {
 	return HealthHyperparameters(h.life.Settings().Hyper)
 }
 
-// TypicalCurrent returns the mean current at which charge was drawn, in A, or 0 before the first discharge.
+// TypicalCurrent returns the mean current at which charge was drawn, or with no discharges put in, in A.
+// It is 0 before the first segment.
 func (h *Health) TypicalCurrent() float64 {
 	if h.life == nil {
 		return 0
 	}
-	return h.life.Settings().Grid.Rate * h.reader.Cell.Capacity
+	return h.life.Settings().Grid.Rate * h.cell.Capacity
 }
 
-// HealthSegment is a discharge that was taken, as the filter explained it on arrival.
+// Conditions returns the mean discharge current and the temperature that answers are given for.
+// Unless they are configured they are the log's medians, but no harsher than 1C and no colder than
+// 25 °C if a tenth of the log is that mild. The temperature is 0 if the log has none.
+func (h *Health) Conditions() battery.Input {
+	if h.life == nil {
+		return h.config.Conditions
+	}
+	stated := h.life.Settings().Stated
+	return battery.Input{Current: stated.Rate * h.cell.Capacity, Temperature: stated.Temperature}
+}
+
+// Cell returns the cell with its OCV curve, as given or as learnt so far.
+func (h *Health) Cell() HealthCell {
+	cell := h.cell
+	if known := h.reader.Cell; known != nil {
+		cell.SOC, cell.Voltage = slices.Clone(known.Table.SOC), slices.Clone(known.Table.Voltage)
+	}
+	return cell
+}
+
+// HealthSegment is a discharge or a charge that was taken, as the filter explained it on arrival.
 type HealthSegment struct {
 	Age              float64 // s, at its start
-	Charge           float64 // Ah drawn, until the cell was empty
+	Charge           float64 // Ah drawn, until the cell was empty; negative for a charge
 	StartSOC, EndSOC float64
-	Full, Empty      bool    // it started full; it ran to empty
-	Residual         float64 // V, the root mean square of the circuit's error
+	// Full says that a discharge started full, or that a charge ended so. Empty says that a discharge ran to empty.
+	Full, Empty bool
+	Residual    float64 // V, the root mean square of the circuit's error
+	ChargeStd   float64 // Ah, the doubt in Charge from dropouts and sparse rows
+	Temperature float64 // K, at its start; 0 if not measured
 }
 
 // Segments returns the discharges in use, in order of age.
-func (h *Health) Segments() []HealthSegment {
+func (h *Health) Segments() []HealthSegment { return h.segments(false) }
+
+// Charges returns the charges in use, in order of age. One next to a
+// discharge from full to empty is not used, as it would add nothing.
+func (h *Health) Charges() []HealthSegment { return h.segments(true) }
+
+func (h *Health) segments(charging bool) (segments []HealthSegment) {
 	if h.life == nil {
 		return nil
 	}
-	var segments []HealthSegment
 	for i, s := range h.life.Segments() {
-		start, end, misfit := h.life.Explained(i)
-		segments = append(segments, HealthSegment{
-			Age: s.Time, Charge: s.Depth * h.reader.Cell.Capacity, StartSOC: start, EndSOC: end,
-			Full: s.Full, Empty: s.EmptyStd > 0, Residual: misfit,
-		})
+		if start, end, misfit := h.life.Explained(i); s.Charging() == charging {
+			segments = append(segments, HealthSegment{
+				Age: s.Time, Charge: s.Depth * h.cell.Capacity, StartSOC: start, EndSOC: end, Full: s.Full, Empty: s.EmptyStd > 0,
+				Residual: misfit, ChargeStd: s.DepthStd * h.cell.Capacity, Temperature: s.Temperature,
+			})
+		}
 	}
 	return segments
-}
-
-const healthKind = "multiscale.Health"
-
-// MarshalBinary saves the hyperparameters and the discharges in use. A discharge
-// takes about 10 kB at a constant current and 150 kB on a drive cycle.
-func (h *Health) MarshalBinary() ([]byte, error) {
-	w := snapshot.NewWriter(healthKind, 1)
-	w.Int(h.config.SOCPoints)
-	w.Int(h.config.CurrentPoints)
-	h.reader.Save(w)
-	w.Floats(h.last)
-	w.Bool(h.life != nil)
-	if h.life != nil {
-		h.life.Save(w)
-	}
-	return w.Finish(), nil
-}
-
-// UnmarshalBinary resumes bit for bit from a snapshot, in a Health from [NewHealth]
-// with the same cell and configuration. One of another cell or grid is refused.
-func (h *Health) UnmarshalBinary(data []byte) error {
-	if h.reader.Cell == nil {
-		return fmt.Errorf("multiscale: %w: restore into a Health from NewHealth", battery.ErrSnapshot)
-	}
-	next := *h
-	r := snapshot.Open(data, healthKind, 1)
-	r.Shape("SOCPoints", h.config.SOCPoints)
-	r.Shape("CurrentPoints", h.config.CurrentPoints)
-	next.reader.Load(r)
-	next.last, next.life = r.Float(), nil
-	if r.Bool() {
-		next.life = operando.LoadLife(r, h.reader.Cell, 2*h.config.MaxSegments)
-	}
-	if next.life != nil && next.life.End() > next.last {
-		r.Fail("its last discharge is later than its last sample")
-	}
-	if err := r.Close(); err != nil {
-		return err
-	}
-	*h = next
-	return nil
 }

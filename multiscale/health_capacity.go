@@ -1,6 +1,7 @@
 package multiscale
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -11,10 +12,10 @@ import (
 	"github.com/battery/battery/multiscale/internal/operando"
 )
 
-// HealthCapacity is the charge that a cell of some age delivers from full to empty, under its usual load.
+// HealthCapacity is the charge that a cell of some age delivers from full to empty, under [Health.Conditions].
 type HealthCapacity struct {
 	Capacity, CapacityStd float64 // Ah
-	// Confounded says that the discharges nearest this age cannot separate capacity
+	// Confounded says that the segments nearest this age cannot separate capacity
 	// from resistance: they cover too little of the OCV curve, and a smaller capacity would
 	// explain their voltage as well as a larger resistance. The estimate then leans on the
 	// nominal capacity and on how cells usually age. One discharge from full to empty settles it.
@@ -40,7 +41,7 @@ func (h *Health) at(age float64) (*operando.Moment, error) {
 		return nil, fmt.Errorf("multiscale: %w: the age %g s is not within %g s of the log", battery.ErrData, age, maxHealthReach)
 	}
 	if first := h.life.Segments()[0].Time; age < first-maxHealthPast {
-		return nil, fmt.Errorf("multiscale: %w: the age %.16g s is long before the first discharge, at %.16g s; ages are times on the log's own clock",
+		return nil, fmt.Errorf("multiscale: %w: the age %.16g s is long before the first segment, at %.16g s; ages are times on the log's own clock",
 			battery.ErrData, age, first)
 	}
 	moment, err := h.life.At(age)
@@ -51,8 +52,8 @@ func (h *Health) at(age float64) (*operando.Moment, error) {
 }
 
 // capacity returns the capacity at a moment and its deviation, in Ah.
-func (h *Health) capacity(moment *operando.Moment) (capacity, std float64, err error) {
-	inverse, std := moment.InverseCapacity()
+func (h *Health) capacity(moment *operando.Moment, under operando.Conditions) (capacity, std float64, err error) {
+	inverse, std := moment.InverseCapacity(under)
 	inverse = max(inverse, operando.MinInverse) // a rising trend cannot go on for ever
 	capacity = h.reader.Cell.Capacity / inverse
 	return capacity, capacity * std / inverse, checkHealthFinite(inverse, std)
@@ -72,18 +73,55 @@ func (h *Health) Capacity(age float64) (HealthCapacity, error) {
 	if err != nil {
 		return HealthCapacity{}, err
 	}
-	var c HealthCapacity
-	if c.Capacity, c.CapacityStd, err = h.capacity(moment); err != nil {
+	return h.judgedCapacity(moment, h.life.Settings().Stated)
+}
+
+func (h *Health) judgedCapacity(moment *operando.Moment, under operando.Conditions) (c HealthCapacity, err error) {
+	if c.Capacity, c.CapacityStd, err = h.capacity(moment, under); err != nil {
 		return HealthCapacity{}, err
 	}
-	if nearest := h.life.Segments()[moment.Nearest]; !nearest.Full || nearest.EmptyStd == 0 {
+	if nearest := h.life.Segments()[moment.Nearest]; !nearest.Whole() {
 		if moment, err = h.at(nearest.Time); err != nil {
 			return HealthCapacity{}, err
 		}
-		inverse, std := moment.UndriftedInverse()
+		inverse, std := moment.InverseCapacity(h.life.Settings().Stated)
 		c.Confounded = std > healthConfounded*inverse
 	}
 	return c, nil
+}
+
+// HealthUnder is a cell of some age under a given load and temperature.
+type HealthUnder struct {
+	HealthCapacity
+	// Resistance is that of [HealthResistance] at half charge, in ohms.
+	Resistance, ResistanceStd float64
+}
+
+// Under returns the cell at an age in s under other conditions than [Health.Conditions]: a mean discharge
+// current in A and a temperature in K. A zero field stays as it is there. How the cell depends on them is learnt
+// where the log has seen them vary. Elsewhere it is that of a typical cell, and the deviations are wide.
+func (h *Health) Under(age float64, conditions battery.Input) (HealthUnder, error) {
+	moment, err := h.at(age)
+	if err != nil {
+		return HealthUnder{}, err
+	}
+	stated := h.Conditions()
+	conditions = battery.Input{Current: cmp.Or(conditions.Current, stated.Current), Temperature: cmp.Or(conditions.Temperature, stated.Temperature)}
+	if _, err := h.rate(conditions.Current); err != nil {
+		return HealthUnder{}, err
+	}
+	if err := conditions.Validate(); err != nil {
+		return HealthUnder{}, fmt.Errorf("multiscale: %w", err)
+	}
+	if stated.Temperature == 0 && conditions.Temperature != 0 {
+		return HealthUnder{}, configError("the log has no temperature; give the one that it was at in Conditions")
+	}
+	capacity, err := h.judgedCapacity(moment, h.relative(conditions))
+	if err != nil {
+		return HealthUnder{}, err
+	}
+	drop, std := moment.Drop(0.5, h.relative(conditions))
+	return HealthUnder{capacity, drop / conditions.Current, std / conditions.Current}, checkHealthFinite(drop, std)
 }
 
 // CrossingAge returns a quantile of the age, in s, at which the capacity falls to
@@ -107,7 +145,7 @@ func (h *Health) CrossingAge(threshold, probability float64) (float64, error) {
 	left := func(age float64) float64 { // positive until the crossing
 		moment, err := h.at(age)
 		if err == nil {
-			inverse, std := moment.InverseCapacity()
+			inverse, std := moment.InverseCapacity(h.life.Settings().Stated)
 			if err = checkHealthFinite(inverse, std); err == nil {
 				return limit - (inverse - deviations*std)
 			}

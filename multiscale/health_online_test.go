@@ -106,7 +106,7 @@ func TestHealthRefusesBadLogs(t *testing.T) {
 			t.Fatalf("%v changed the state", err)
 		}
 	}
-	for _, log := range [][]battery.Sample{nil, next[:70]} {
+	for _, log := range [][]battery.Sample{nil, next[61:70]} {
 		_, err := multiscale.FitHealth(t.Context(), healthCell(), log, multiscale.HealthConfig{})
 		wantHealthError(t, err, battery.ErrData, "no discharge")
 		_, err = multiscale.HealthCellFromDischarge(log)
@@ -126,7 +126,8 @@ func TestHealthRefusesBadSettings(t *testing.T) {
 		"values of SOC":            func(c *cell, _ *config) { c.SOC = c.SOC[1:] },
 		"SOC[100]":                 func(c *cell, _ *config) { c.SOC[100] = 100 },
 		"Voltage[3]":               func(c *cell, _ *config) { c.Voltage[3] = math.NaN() },
-		"0.2 to 0.8":               func(c *cell, _ *config) { c.SOC, c.Voltage = c.SOC[:50], c.Voltage[:50] },
+		"Celsius":                  func(_ *cell, c *config) { c.Conditions.Temperature = 25 },
+		"Conditions.Current":       func(_ *cell, c *config) { c.Conditions.Current = -1 },
 		"Voltage goes":             func(c *cell, _ *config) { slices.Reverse(c.Voltage) },
 		"dips":                     func(c *cell, _ *config) { c.Voltage[50] -= 0.1 },
 		"SOCPoints":                func(_ *cell, c *config) { c.SOCPoints = 1000 },
@@ -208,7 +209,7 @@ func TestHealthSnapshots(t *testing.T) {
 	if err := h.UnmarshalBinary(frozen); err != nil {
 		t.Fatal(err)
 	}
-	if c := succeed(h.Capacity(lifelog.Life / 4)); math.Abs(c.Capacity-3.26764) > 1e-4 || len(h.Segments()) != 2 {
+	if c := succeed(h.Capacity(lifelog.Life / 4)); math.Abs(c.Capacity-3.27055) > 1e-4 || len(h.Segments()) != 2 {
 		t.Errorf("the frozen snapshot gives %+v from %d segments", c, len(h.Segments()))
 	}
 	other := healthCell()
@@ -222,9 +223,15 @@ func TestHealthSnapshots(t *testing.T) {
 func FuzzHealthSnapshot(f *testing.F) {
 	seed, next := smallHealth()
 	saved := succeed(seed.MarshalBinary())
-	f.Add(snapshot.Body(saved))
-	f.Fuzz(func(t *testing.T, body []byte) {
-		h := *seed
+	f.Add(snapshot.Body(saved), false)
+	f.Add(snapshot.Body(succeed(os.ReadFile("testdata/health-v1.bin"))), false)
+	f.Add(snapshot.Body(succeed(os.ReadFile("testdata/health-v2.bin"))), true)
+	learner := succeed(multiscale.NewHealth(multiscale.HealthCell{Capacity: lifelog.Nominal}, smallHealthConfig))
+	f.Fuzz(func(t *testing.T, body []byte, learns bool) {
+		h, saved := *seed, saved
+		if learns {
+			h, saved = *learner, succeed(learner.MarshalBinary())
+		}
 		if h.UnmarshalBinary(snapshot.Seal(body)) != nil {
 			if !bytes.Equal(succeed(h.MarshalBinary()), saved) {
 				t.Fatal("a refused snapshot changed the state")

@@ -15,12 +15,12 @@ type HealthResistance struct {
 	// below the beginning-of-life OCV, over the current. It includes any drift of the OCV.
 	Resistance, ResistanceStd float64
 	// Drift, in V, is how far the voltage at no current has moved from that OCV, so
-	// Resistance + Drift/Current is the resistance without it. Only a varying current
-	// reveals it: otherwise it and its deviation are 0.
+	// Resistance + Drift/Current is the resistance without it. Only a varying current, or a start
+	// at rest below full, reveals it: otherwise it and its deviation are 0.
 	Drift, DriftStd float64
 }
 
-// Resistance returns the surface at any age in s, on a grid as fine as is asked:
+// Resistance returns the surface at any age in s and the temperature of [Health.Conditions], on a grid as fine as is asked:
 // for each current (A) in turn, a point for each SOC. Outside the currents that
 // were seen, the resistance is held at the nearest.
 func (h *Health) Resistance(age float64, socs, currents []float64) ([]HealthResistance, error) {
@@ -38,11 +38,11 @@ func (h *Health) Resistance(age float64, socs, currents []float64) ([]HealthResi
 			return nil, err
 		}
 		for _, soc := range socs {
-			drop, dropStd := moment.Drop(soc, rate)
+			drop, dropStd := moment.Drop(soc, operando.Conditions{Rate: rate})
 			if err := checkHealthFinite(drop/current, dropStd/current); err != nil {
 				return nil, err
 			}
-			offset, offsetStd := moment.Drop(soc, 0)
+			offset, offsetStd := moment.Drop(soc, operando.Conditions{})
 			surface = append(surface, HealthResistance{soc, current, drop / current, dropStd / current, 0 - offset, offsetStd})
 		}
 	}
@@ -91,7 +91,7 @@ func (h *Health) slopes(moment *operando.Moment, current float64, points int) ([
 	if err != nil {
 		return nil, err
 	}
-	capacity, _, err := h.capacity(moment)
+	capacity, _, err := h.capacity(moment, h.life.Settings().Stated)
 	if err != nil {
 		return nil, err
 	}
@@ -120,7 +120,7 @@ type HealthPeak struct {
 // order of appearance. A track skips the ages at which its peak is not seen.
 //
 // A peak must stand a deviation above its surroundings, within the SOCs that the
-// discharges near that age visited.
+// segments near that age visited.
 func (h *Health) Peaks(ages []float64, current float64) ([][]HealthPeak, error) {
 	const points = 201
 	var tracks [][]HealthPeak
@@ -134,7 +134,9 @@ func (h *Health) Peaks(ages []float64, current float64) ([][]HealthPeak, error) 
 			return nil, err
 		}
 		start, end, _ := h.life.Explained(moment.Nearest)
-		curve = slices.DeleteFunc(curve, func(p HealthSlope) bool { return p.SOC > start-healthSlopeReach || p.SOC < end+healthSlopeReach })
+		curve = slices.DeleteFunc(curve, func(p HealthSlope) bool {
+			return p.SOC > max(start, end)-healthSlopeReach || p.SOC < min(start, end)+healthSlopeReach
+		})
 		tracks = extendHealthTracks(tracks, age, findHealthPeaks(curve))
 	}
 	return tracks, nil

@@ -24,6 +24,8 @@ func fitHealth(log []battery.Sample) *multiscale.Health {
 	return succeed(multiscale.FitHealth(context.Background(), healthCell(), log, multiscale.HealthConfig{}))
 }
 
+func charging(s battery.Sample) bool { return s.Current < -0.1 }
+
 func evenly(n int, from, to float64) []float64 { return floats.Span(make([]float64, n), from, to) }
 
 // drivenHealth is the paper's cell B in kind: 18 drive cycles between 90 and 10 %, so that counting cannot give the capacity.
@@ -211,7 +213,7 @@ func TestHealthCopes(t *testing.T) {
 func TestHealthSaysWhenConfounded(t *testing.T) {
 	shallow := steadyUse
 	shallow.Top, shallow.Bottom = 0.8, 0.4
-	h := fitHealth(shallow.Log())
+	h := fitHealth(slices.DeleteFunc(shallow.Log(), charging))
 	worstCapacity(t, h)
 	if !succeed(h.Capacity(lifelog.Life / 2)).Confounded {
 		t.Error("shallow discharges at one current are said to measure the capacity")

@@ -13,6 +13,7 @@ import (
 const (
 	maxIterations = 20
 	settled       = 2e-4 // of SOC
+	maxSOC        = 1.05
 	maxMove       = 0.08 // of SOC in one iteration
 )
 
@@ -26,13 +27,22 @@ const (
 	unsurprising = 10 // a squared innovation below which it is not tried
 )
 
+// jump returns the factor on the variance of the change between two segments. Where a segment's start is in doubt,
+// one surprise is more likely its own fault than the cell's. A second in a row is believed.
+func jump(previous *evidence, s *Segment, surprise float64) float64 {
+	if s.startsFull() || previous.surprise > 1 {
+		return surprise
+	}
+	return 1
+}
+
 // assimilate returns the state after a segment, and the segment's evidence. It
 // takes the state after the previous segment, whose evidence is nil for the first.
 func (u *update) assimilate(last kernel.Gaussian, previous *evidence, s *Segment) (kernel.Gaussian, *evidence, error) {
 	predict := func(surprise float64) kernel.Gaussian {
 		state := clone(last)
 		if previous != nil {
-			u.advance(state, s.Time-previous.segment.Time, previous.pace()*surprise)
+			u.advance(state, s.Time-previous.segment.Time, jump(previous, s, surprise))
 		}
 		u.expect(state, s, surprise)
 		return state
@@ -66,10 +76,14 @@ func (u *update) assimilate(last kernel.Gaussian, previous *evidence, s *Segment
 // settle, and leaves the last evidence weighed.
 func (u *update) iterate(s *Segment) (*evidence, error) {
 	point := slices.Clone(u.mean)
-	inverse, start := &point[u.values-1], point[u.values]
-	// Start with the whole discharge on the table.
-	if emptied := max(start, minDepth) / s.Depth; s.EmptyStd > 0 || *inverse > emptied {
-		*inverse = emptied
+	inverse := &point[u.Grid.at(inverseCapacity)]
+	// Start with the whole segment on the table, and a known end in its place.
+	room := point[u.values]
+	if s.Charging() {
+		room = 1 - room
+	}
+	if _, std := s.end(); std > 0 || *inverse*math.Abs(s.Depth) > room {
+		*inverse = max(room, minDepth) / math.Abs(s.Depth)
 	}
 	*inverse = max(*inverse, MinInverse)
 	for i := 1; ; i++ {
@@ -97,5 +111,7 @@ func (e *evidence) towards(target []float64, share float64) (point []float64, mo
 	share = min(share, maxMove/moved)
 	floats.AddScaledTo(point, e.point, share, point)
 	point[n-2] = max(point[n-2], MinInverse)
+	// A cell holds no more than when full. Past that the table only goes straight on, and a search would be lost.
+	point[n-1] = min(point[n-1], maxSOC+point[n-2]*min(e.segment.Depth, 0))
 	return point, share * moved
 }

@@ -17,6 +17,7 @@ import (
 type evidence struct {
 	segment  *Segment
 	point    []float64
+	inverse  float64   // the inverse capacity at the point, under the segment's own conditions
 	surprise float64   // multiplies the variance of the change since the segment before, and of the scatter
 	factor   []float64 // a row for each residual
 	residual []float64
@@ -25,89 +26,92 @@ type evidence struct {
 }
 
 const (
-	fullStd      = 0.002 // of the SOC of a cell that counts as full
-	unknownStd   = 0.3   // of the starting SOC of any other, before its opening voltage
-	tableSOCStd  = 0.002 // of the SOC at which the table has a given voltage
-	settlingTime = 120   // s
-	huberLimit   = 3     // deviations, past which a residual counts only linearly
+	fullStd       = 0.002 // of the SOC of a cell that counts as full
+	unknownStd    = 0.3   // of the starting SOC of any other, before its opening voltage
+	tableSOCStd   = 0.002 // of the SOC at which the table has a given voltage
+	settlingShare = 0.06  // of the usual drop, in doubt at the start of a load
+	settlingTime  = 120   // s
+	huberLimit    = 3     // deviations, past which a residual counts only linearly
 )
 
 // startPrior returns the mean and deviation of a segment's starting SOC.
 func (m *model) startPrior(s *Segment) (soc, std float64) {
-	if s.Full {
+	if s.startsFull() {
 		return 1, fullStd
 	}
-	soc, _ = m.opening(s)
+	soc, _ = m.opening(s, 0)
 	return soc, unknownStd
 }
 
-// opening returns the SOC that a segment's opening voltage gives. Secants over the
-// voltage's doubt and its hysteresis keep the deviation honest where the OCV is flat.
-func (m *model) opening(s *Segment) (soc, std float64) {
-	low, high := m.cell.soc(s.Opening-s.OpeningStd), m.cell.soc(s.Opening+s.OpeningStd)
-	lowest := m.cell.soc(s.Opening - 2*s.OpeningStd - hysteresis)
+// opening returns the SOC that a segment's opening voltage gives, if the OCV has dropped by so many V.
+// Secants over the voltage's doubt and its hysteresis keep the deviation honest where the OCV is flat.
+func (m *model) opening(s *Segment, drop float64) (soc, std float64) {
+	v := s.Opening + drop
+	low, high := m.cell.soc(v-s.OpeningStd), m.cell.soc(v+s.OpeningStd)
+	lowest := m.cell.soc(v - 2*s.OpeningStd - hysteresis*m.Series)
 	return (low + high) / 2, max((high-low)/2, (high-lowest)/5, fullStd)
-}
-
-// sensitivities returns, at each knot, the slope of the loaded voltage by SOC times
-// the depth 1 - SOC: how the voltage there moves when the capacity is rescaled.
-//
-// The slopes are secants across the grid on purpose. Features finer than it are
-// errors of the table or the model that repeat in every segment, and through exact
-// derivatives they would pass for ever surer evidence of the capacity.
-func (m *model) sensitivities(point []float64) []float64 {
-	knots := m.surface.soc.Knots
-	loaded, sensitivities := make([]float64, len(knots)), make([]float64, len(knots))
-	for i, z := range knots {
-		loaded[i] = m.cell.voltage(z) - sum(m.surface.terms(nil, z, m.Grid.Rate), point)
-	}
-	for i, z := range knots {
-		low, high := max(i-1, 0), min(i+1, len(knots)-1)
-		sensitivities[i] = (1 - z) * (loaded[high] - loaded[low]) / (knots[high] - knots[low])
-	}
-	return sensitivities
 }
 
 // linearize returns the evidence of a segment about a point, which it keeps.
 func (m *model) linearize(s *Segment, point []float64) (*evidence, error) {
-	n := len(point)
-	inverse, start := n-2, n-1 // places in θ
-	e := &evidence{segment: s, point: point}
-	normal := leastsq.NewNormal(n, 0)
-	sensitivities, noise := m.sensitivities(point), m.Hyper.NoiseStd*m.Hyper.NoiseStd
-	var terms []term
+	start := len(point) - 1 // its place in θ
+	e, c, normal := &evidence{segment: s, point: point}, m.newCircuit(point), leastsq.NewNormal(len(point), 0)
+	sensitivities, noise, stress := c.sensitivities(meanRow(s.Rows).Rate, s.Charging()), m.Hyper.NoiseStd*m.Hyper.NoiseStd, m.stress(s)
+	temperature := m.conditions(s).Temperature
+	e.inverse = c.inverse(stress, 0)
 	for _, row := range s.Rows {
-		soc := point[start] - row.Charge*point[inverse]
+		soc := point[start] - row.Charge*e.inverse
 		ocv, slope := m.cell.OCV(soc)
 		// The table is least sure where it is steep, and the lags at the start of a load.
-		steep, settling := tableSOCStd*slope, 0.1*m.usualDrop()*math.Exp(-row.Elapsed/settlingTime)
+		steep, settling := tableSOCStd*slope, settlingShare*m.usualDrop()*math.Exp(-row.Elapsed/settlingTime)
 		variance := noise + steep*steep + settling*settling + m.unresolved(soc, row.Rate)
-		if soc > 0 && soc < 0.999 {
-			slope = newStencil(&m.surface.soc, soc).apply(sensitivities) / (1 - soc)
+		if row.Held {
+			variance += m.dropScale() * m.dropScale()
 		}
+		slope = c.slope(sensitivities, soc)
 
 		// The terms and the residual are those of the drop, OCV less voltage.
-		terms = m.surface.terms(terms[:0], soc, row.Rate)
-		for k, lag := range row.Lags {
-			terms = append(terms, term{Index: m.Grid.Nodes() + k, Value: -lag / m.Grid.Rate})
-		}
-		residual := ocv - row.Voltage - sum(terms, point)
-		terms = append(terms, term{Index: inverse, Value: slope * row.Charge}, term{Index: start, Value: -slope})
+		residual := ocv - row.Voltage - c.drop(&row, soc, temperature, s.Charging())
+		c.inverse(stress, slope*row.Charge)
+		c.terms = append(c.terms, term{Index: start, Value: -slope})
 
 		weight := row.Weight * min(1, huberLimit*math.Sqrt(variance/row.Weight)/math.Abs(residual))
-		normal.Add(weight/variance, residual, terms...)
+		normal.Add(weight/variance, residual, c.terms...)
 		e.squares += weight / variance * residual * residual
 		e.weights += row.Weight / variance
 	}
-	if !s.Full {
-		soc, std := m.opening(s)
-		normal.Add(1/(std*std), soc-point[start], term{Index: start, Value: 1})
+	if s.readsOpening() {
+		// Its slope must be the rows' own, or a shift of the SOC would seem to change the resistance.
+		slope := c.slope(c.sensitivities(0, false), point[start])
+		c.terms = c.terms[:0]
+		soc, std := m.opening(s, c.sag(point[start]))
+		for i := range c.terms {
+			c.terms[i].Value /= -max(slope, s.OpeningStd/(5*std)) // the floor is for a plateau
+		}
+		normal.Add(1/(std*std), soc-point[start], append(c.terms, term{Index: start, Value: 1})...)
 	}
-	if s.EmptyStd > 0 {
-		normal.Add(1/(s.EmptyStd*s.EmptyStd), s.Depth*point[inverse]-point[start], term{Index: inverse, Value: -s.Depth}, term{Index: start, Value: 1})
+	if soc, std := s.end(); std > 0 {
+		c.terms = c.terms[:0]
+		c.inverse(stress, -s.Depth)
+		normal.Add(1/(std*std), soc-e.endSOC(), append(c.terms, term{Index: start, Value: 1})...)
+	}
+	// A search that has ended at its bounds is lost, and its slopes would drag the whole life after it.
+	if point[m.Grid.at(inverseCapacity)] <= MinInverse || max(e.startSOC(), e.endSOC()) > maxSOC-1e-9 {
+		return e, nil
 	}
 	return e, e.factorize(normal)
 }
+
+// end returns the SOC at which a segment is known to end. The deviation is 0 if there is none.
+func (s *Segment) end() (soc, std float64) {
+	if s.Charging() && s.Full {
+		return 1, fullStd
+	}
+	return 0, s.EmptyStd
+}
+
+func (e *evidence) startSOC() float64 { return e.point[len(e.point)-1] }
+func (e *evidence) endSOC() float64   { return e.startSOC() - e.inverse*e.segment.Depth }
 
 // factorize takes the square root of the normal equations, leaving out unvisited nodes.
 func (e *evidence) factorize(normal *leastsq.Normal) error {
@@ -129,15 +133,9 @@ func (e *evidence) factorize(normal *leastsq.Normal) error {
 	return nil
 }
 
-// pace multiplies the variance of the change after a segment. A steady loss of
-// capacity Q is a change in 1/Q that grows as its square.
-func (e *evidence) pace() float64 { return math.Pow(max(e.inverse(), 1), 4) }
-
-func (e *evidence) inverse() float64 { return e.point[len(e.point)-2] }
-
 // misfit is the root mean square of the voltage errors, in V.
 func (e *evidence) misfit() float64 { return math.Sqrt(e.squares / e.weights) }
 
 func (e *evidence) failure() error {
-	return fmt.Errorf("the discharge at %.16g s: %w: its covariance is not positive definite", e.segment.Time, battery.ErrNumerics)
+	return fmt.Errorf("the %s at %.16g s: %w: its covariance is not positive definite", e.segment.kind(), e.segment.Time, battery.ErrNumerics)
 }

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/battery/battery/internal/kernel"
+	"github.com/battery/battery/internal/markov"
 )
 
 // update is the work of conditioning a state on one segment. Only values are
@@ -20,6 +21,7 @@ type update struct {
 	factor        []float64 // the evidence's, whitened by U
 	gain          []float64 // factor times the covariance of θ with the state
 	work          []float64
+	scratch       markov.Work
 	logLikelihood float64 // up to a constant of the evidence
 }
 
@@ -28,16 +30,19 @@ func (m *model) newUpdate() *update {
 	return &update{
 		model: m, mean: make([]float64, n), cov: make([]float64, n*n), root: make([]float64, n*n),
 		innovation: make([]float64, n), factor: make([]float64, n*n), gain: make([]float64, n*m.states),
-		work: make([]float64, m.states*m.states),
+		work: make([]float64, 2*n*n),
 	}
 }
 
 // expect sets the prior of a segment's unknowns from the state at its time.
 func (u *update) expect(state kernel.Gaussian, s *Segment, surprise float64) {
-	v := u.values
+	v, departure := u.values, u.departure(s)
 	for i := range v {
-		floats.AddScaledTo(u.cov[i*(v+1):][:v], state.Covariance[i*u.states:][:v], surprise, u.scatter[i*v:][:v])
+		row := u.cov[i*(v+1):][:v]
+		floats.AddScaledTo(row, state.Covariance[i*u.states:][:v], surprise, u.scatter[i*v:][:v])
+		kernel.Axpy(row, surprise*departure*departure, u.departed[i*v:])
 	}
+	u.cov[(v-1)*(v+2)] += s.countError() * s.countError()
 	copy(u.mean, state.Mean[:v])
 	soc, std := u.startPrior(s)
 	u.mean[v], u.cov[len(u.cov)-1] = soc, std*std
@@ -79,40 +84,36 @@ func (u *update) estimate(e *evidence) []float64 {
 	return theta
 }
 
-// correct conditions the state, in place, on the evidence that was weighed.
-func (u *update) correct(state kernel.Gaussian, e *evidence) {
-	n, k, states := len(e.point), len(e.residual), u.states
-	u.factor = append(u.factor[:0], e.factor...)
-	kernel.SolveTransposed(u.factor, u.root, k, n)
-
-	cross := u.work[:n*states] // the starting SOC is independent of the state
-	copy(cross, state.Covariance[:u.values*states])
-	clear(cross[u.values*states:])
-	u.gain = u.gain[:k*states]
-	kernel.Mul(u.gain, u.factor, cross, k, n, states)
-
-	kernel.Mul(u.work[:states], u.innovation, u.gain, 1, k, states)
-	floats.Add(state.Mean, u.work[:states])
-	kernel.SymmetricMul(u.work, u.gain, u.gain, states, k)
-	kernel.Axpy(state.Covariance, -1, u.work)
+// correct conditions the state, in place, on the evidence that was weighed. The result is valid until the next call.
+func (u *update) correct(state kernel.Gaussian, e *evidence) markov.Update {
+	v, k := u.values, len(e.residual)
+	// The starting SOC and the scatter are independent of the state, and count as noise.
+	taken := markov.Update{Innovation: u.innovation, Output: u.factor[:k*v], Gain: u.gain[:k*u.states]}
+	for i := range k {
+		copy(taken.Output[i*v:][:v], e.factor[i*(v+1):])
+	}
+	kernel.SolveTransposed(taken.Output, u.root, k, v)
+	kernel.Mul(taken.Gain, taken.Output, state.Covariance[:v*u.states], k, v, u.states)
+	taken.Correct(state, &u.scratch)
+	return taken
 }
 
 // filter runs the linear filter over evidence, and returns the last state and the
 // log likelihood. Unless visit is nil, it is called after each segment.
-func (m *model) filter(history []*evidence, visit func(*update, kernel.Gaussian)) (kernel.Gaussian, float64, error) {
+func (m *model) filter(history []*evidence, visit func(markov.Update, kernel.Gaussian)) (kernel.Gaussian, float64, error) {
 	state, u, logLikelihood := m.start(), m.newUpdate(), 0.0
 	for i, e := range history {
 		if i > 0 {
-			m.advance(state, e.segment.Time-history[i-1].segment.Time, history[i-1].pace()*e.surprise)
+			m.advance(state, e.segment.Time-history[i-1].segment.Time, jump(history[i-1], e.segment, e.surprise))
 		}
 		u.expect(state, e.segment, e.surprise)
 		if err := u.weigh(e); err != nil {
 			return kernel.Gaussian{}, 0, err
 		}
-		u.correct(state, e)
+		taken := u.correct(state, e)
 		logLikelihood += u.logLikelihood
 		if visit != nil {
-			visit(u, state)
+			visit(taken, state)
 		}
 	}
 	return state, logLikelihood, nil

@@ -20,9 +20,11 @@ import (
 // at SOC z and C-rate c. The offset is the drift of the OCV, with any
 // polarisation too slow to follow the current. At a constant current it cannot
 // be told from the fall, and is left to it.
+//
+// Where there are both, charges have a fall of their own, the same at every current.
 type Grid struct {
 	SOCPoints, RatePoints int
-	Offset                bool
+	Offset, Charging      bool
 	Rate                  float64 // the log's typical C-rate
 	Low, High             float64 // C-rates of the first and last point
 }
@@ -36,17 +38,20 @@ const (
 	MaxRatePoints     = 9
 )
 
-// NewGrid spans the currents of the segments. Numbers of points that are 0 are chosen.
+// NewGrid spans the currents of the discharges, or with none, of the charges. Numbers of points that are 0 are chosen.
 func NewGrid(segments []*Segment, socPoints, ratePoints int) Grid {
+	g := Grid{SOCPoints: cmp.Or(socPoints, defaultSOCPoints), RatePoints: ratePoints}
+	main, charges := Split(segments)
+	if g.Charging = len(main) > 0 && len(charges) > 0; len(main) == 0 {
+		main, g.RatePoints = charges, cmp.Or(ratePoints, 1)
+	}
 	var rows []Row
-	for _, s := range segments {
+	for _, s := range main {
 		rows = append(rows, s.Rows...)
 	}
-	slices.SortFunc(rows, func(a, b Row) int { return cmp.Compare(math.Abs(a.Rate), math.Abs(b.Rate)) })
-	g := Grid{SOCPoints: cmp.Or(socPoints, defaultSOCPoints), RatePoints: ratePoints, Rate: loadedRate(rows)}
+	rows, g.Rate = byRate(rows), loadedRate(rows)
 	loaded := rows[slices.IndexFunc(rows, func(r Row) bool { return math.Abs(r.Rate) >= 0.05*g.Rate }):]
-	steady := func(rows []Row) bool { return rateQuantile(rows, 0.95)-rateQuantile(rows, 0.05) < 0.2*g.Rate }
-	g.Offset = !steady(rows)
+	g.Offset = !steady(rows) || slices.ContainsFunc(segments, (*Segment).readsOpening)
 	if g.RatePoints == 0 {
 		g.RatePoints = defaultRatePoints
 		if steady(loaded) {
@@ -55,6 +60,16 @@ func NewGrid(segments []*Segment, socPoints, ratePoints int) Grid {
 	}
 	g.Low, g.High = min(rateQuantile(loaded, 0.01), 0.9*g.Rate), max(rateQuantile(loaded, 0.999), 1.1*g.Rate)
 	return g
+}
+
+func byRate(rows []Row) []Row {
+	return slices.SortedFunc(slices.Values(rows), func(a, b Row) int { return cmp.Compare(math.Abs(a.Rate), math.Abs(b.Rate)) })
+}
+
+// steady reports whether rows are at about one current.
+func steady(rows []Row) bool {
+	rows = byRate(rows)
+	return rateQuantile(rows, 0.95)-rateQuantile(rows, 0.05) < 0.2*loadedRate(rows)
 }
 
 // rateQuantile takes rows in order of the size of their current.
@@ -68,12 +83,20 @@ func rateQuantile(rows []Row, p float64) float64 {
 	return math.Abs(rows[len(rows)-1].Rate)
 }
 
-// levels is the number of nodes at each SOC: the fall at each current, then any offset.
-func (g Grid) levels() int {
-	if g.Offset {
+// falls is the number of nodes of the fall at each SOC: one for each current, then any for charges.
+func (g Grid) falls() int {
+	if g.Charging {
 		return g.RatePoints + 1
 	}
 	return g.RatePoints
+}
+
+// levels is the number of nodes at each SOC: the falls, then any offset.
+func (g Grid) levels() int {
+	if g.Offset {
+		return g.falls() + 1
+	}
+	return g.falls()
 }
 
 // Nodes returns the number of values that the grid holds.
@@ -86,14 +109,34 @@ const maxMemory = 1 << 30
 func (g Grid) check(segments int) error {
 	states := 2*g.values() + 1
 	if most := maxMemory / (16 * states * states); segments > most {
-		return fmt.Errorf("%w: a grid of %d by %d points holds %d discharges in 1 GiB, not %d; lower MaxSegments, SOCPoints or CurrentPoints",
+		return fmt.Errorf("%w: a grid of %d by %d points holds %d charges and discharges in 1 GiB, not %d; lower MaxSegments, SOCPoints or CurrentPoints",
 			battery.ErrConfig, g.SOCPoints, g.RatePoints, most, segments)
 	}
 	return nil
 }
 
-// values is the number of nodes and lags, and one for the inverse capacity.
-func (g Grid) values() int { return g.Nodes() + len(lagTimes) + 1 }
+// scalar is one of the model's values that follow the nodes.
+type scalar int
+
+const (
+	firstLag scalar = iota // V, the part of the fall that lags with each of lagTimes
+	_
+	chargeLift // V by which a charge runs higher, whatever its current
+	chargeKnee // V by which it runs higher still as it nears full, at the typical current
+	activation // kK, the Arrhenius slope of the fall
+	coldLoss   // see [Conditions.stress]
+	loadLoss
+	negativeShift // see [Cell.aged]
+	positiveShift
+	inverseCapacity
+	scalars
+)
+
+// at returns a scalar's place among the values.
+func (g Grid) at(s scalar) int { return g.Nodes() + int(s) }
+
+// values is the number of nodes and scalars.
+func (g Grid) values() int { return g.at(scalars) }
 
 // surface interpolates between the nodes of a grid, by local cubics along each axis.
 type surface struct {
@@ -116,16 +159,26 @@ func newSurface(g Grid) surface {
 // term is one value's part in a sum.
 type term = leastsq.Term
 
-// terms appends those of the drop at an SOC and a C-rate, in order of node.
-func (s *surface) terms(dst []term, soc, rate float64) []term {
+// fall appends the terms of the fall at an SOC and a C-rate, in a charge or a discharge, times a factor.
+func (s *surface) fall(dst []term, soc, rate float64, charging bool, factor float64) []term {
 	along, across := newStencil(&s.soc, soc), newStencil(&s.rate, math.Abs(rate))
+	if charging && s.Charging {
+		across = stencil{first: s.RatePoints, count: 1, weights: [4]float64{1}}
+	}
 	for i, weight := range along.weights[:along.count] {
-		base := (along.first + i) * s.levels()
 		for j := range across.count {
-			dst = append(dst, term{Index: base + across.first + j, Value: weight * across.weights[j] * rate / s.Rate})
+			dst = append(dst, term{Index: (along.first+i)*s.levels() + across.first + j, Value: factor * weight * across.weights[j] * rate / s.Rate})
 		}
-		if s.Offset {
-			dst = append(dst, term{Index: base + s.RatePoints, Value: weight})
+	}
+	return dst
+}
+
+// offset appends the terms of any offset at an SOC, times a factor.
+func (s *surface) offset(dst []term, soc, factor float64) []term {
+	if s.Offset {
+		along := newStencil(&s.soc, soc)
+		for i, weight := range along.weights[:along.count] {
+			dst = append(dst, term{Index: (along.first+i)*s.levels() + s.falls(), Value: factor * weight})
 		}
 	}
 	return dst

@@ -49,6 +49,15 @@ func (l *Life) With(ctx context.Context, segments []*Segment) (*Life, error) {
 	return next, nil
 }
 
+// holds reports whether the grid and the stated conditions have a place for all that the segments show.
+func (l *Life) holds(segments []*Segment) bool {
+	m := l.model
+	return !slices.ContainsFunc(segments, func(s *Segment) bool {
+		return !m.Grid.Charging && s.Charging() != l.history[0].segment.Charging() ||
+			!m.Grid.Offset && s.readsOpening() || m.Stated.Temperature == 0 && s.Temperature != 0
+	})
+}
+
 // replay returns the life given evidence that is already linearised.
 func (m *model) replay(history []*evidence) (*Life, error) {
 	state, _, err := m.filter(history, nil)
@@ -88,6 +97,5 @@ func (l *Life) End() float64 { return l.history[len(l.history)-1].segment.Time }
 // the end, and the root mean square of its voltage errors in V.
 func (l *Life) Explained(i int) (start, end, misfit float64) {
 	e := l.history[i]
-	start = e.point[len(e.point)-1]
-	return start, start - e.inverse()*e.segment.Depth, e.misfit()
+	return e.startSOC(), e.endSOC(), e.misfit()
 }

@@ -16,7 +16,7 @@ import (
 
 func newReader(capacity float64) *Reader {
 	soc, voltage := lifelog.Table()
-	return &Reader{Cell: NewCell(soc, voltage, capacity), MaxGap: 1000}
+	return &Reader{Cell: NewCell(Table{SOC: soc, Voltage: voltage}, capacity, nil, nil), MaxGap: 1000}
 }
 
 func read(t *testing.T, r *Reader, log []battery.Sample) []*Segment {
@@ -31,9 +31,9 @@ func read(t *testing.T, r *Reader, log []battery.Sample) []*Segment {
 // The filter and smoother must equal one dense regression on all the evidence,
 // with the prior written as covariance functions.
 func TestSmootherEqualsDenseRegression(t *testing.T) {
-	reader := newReader(2.6) // below every capacity, so that the pace stays 1
+	reader := newReader(lifelog.Nominal)
 	segments := read(t, reader, lifelog.Usage{Cycles: 4, Top: 0.9, Bottom: 0.3, Step: 10}.Log())
-	life, err := NewLife(t.Context(), reader.Cell, Plan{SOCPoints: 5, RatePoints: 2}.Settings(segments, reader.Resistance()), segments)
+	life, err := Plan{SOCPoints: 5, RatePoints: 2}.Extend(t.Context(), reader, nil, segments)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -61,7 +61,10 @@ func TestSmootherEqualsDenseRegression(t *testing.T) {
 			for k := range v * v {
 				c := prior(k/v, k%v, e.segment.Time, other.Time)
 				if a == b {
-					c += m.scatter[k]
+					c += m.scatter[k] + m.departed[k]*math.Pow(m.departure(other), 2)
+				}
+				if a == b && k == v*v-1 {
+					c += math.Pow(other.countError(), 2)
 				}
 				cov.Set(a*(v+1)+k/v, b*(v+1)+k%v, c)
 			}

@@ -13,7 +13,9 @@ import (
 // Settings are everything that defines the model, beside the cell.
 type Settings struct {
 	Grid       Grid
+	Stated     Conditions
 	Resistance float64 // V per C-rate, the prior mean
+	Series     float64 // as in [Cell]
 	Hyper      Hyperparameters
 }
 
@@ -21,10 +23,9 @@ type Settings struct {
 func (s Settings) usualDrop() float64 { return s.Resistance * s.Grid.Rate }
 
 // dropScale sizes the priors of the surface, in V. At small currents the OCV's own errors set it.
-func (s Settings) dropScale() float64 { return math.Hypot(s.usualDrop(), 0.05) }
+func (s Settings) dropScale() float64 { return math.Hypot(s.usualDrop(), 0.05*s.Series) }
 
-// model is the Gaussian process over age. Its values are the nodes of the surface (V),
-// the part of the fall that lags with each of lagTimes (V), and the inverse capacity.
+// model is the Gaussian process over age. Its values are the nodes of the surface (V), and then each [scalar].
 // Its state is the values, their slopes by age in units of AgeScale, and last the
 // part of the inverse capacity that is a passing recovery.
 type model struct {
@@ -35,6 +36,7 @@ type model struct {
 	// Covariances of the values: at the first segment, of their trend and their
 	// random walk over age, and of what is peculiar to one segment.
 	initial, trend, walk, scatter []float64
+	departed                      []float64 // the further scatter of a segment, for a unit of [model.departure]
 	// Variances of the fall midway between knots that the knots leave unexplained.
 	midway []float64
 }
@@ -48,6 +50,12 @@ const (
 	slopeLead = 2
 	// Each lag carries about this share of the fall, and of any change in it.
 	lagShare = 0.25
+	// The Arrhenius slope of the fall, in kK: about 17 kJ/mol.
+	usualActivation = 2
+	// The fall on charge has this correlation with that on discharge.
+	chargeCorrelation = 0.7
+	// An electrode shifts by this share of the fade: 1 if only lithium is lost, and 0 if it shrinks in step.
+	usualShift, usualShiftStd = 0.4, 0.4
 	// The SOC over which fine features of the surface extend.
 	detailLength = 0.08
 )
@@ -61,7 +69,7 @@ func (s spread) covariance(z, y, length float64) float64 {
 	broad := gp.Matern52{Variance: 1, LengthScale: length}
 	fine := gp.Matern32{Variance: s.detail * s.detail, LengthScale: detailLength}
 	// Resistance changes most towards empty, as does the OCV.
-	shape := func(soc float64) float64 { return s.shape * (1 + 3*math.Exp(-soc/0.15)) }
+	shape := func(soc float64) float64 { return s.shape * (1 + 5*math.Exp(-soc/0.15)) }
 	return s.level*s.level + shape(z)*shape(y)*(broad.Covariance(z, y)+fine.Covariance(z, y))
 }
 
@@ -70,23 +78,56 @@ func newModel(cell *Cell, settings Settings) *model {
 	m.states = 2*m.values + 1
 	h, scale := settings.Hyper, settings.dropScale()
 	scatter := spread{h.LevelScatterStd, h.ShapeScatterStd, 0.3}
-	first, growth := spread{0.5 * scale, 0.07 * scale, 0.5}, spread{h.GrowthStd, h.ShapeGrowthStd, 0.3}
+	first, growth := spread{0.5 * scale, 0.05 * scale, 0.7}, spread{h.GrowthStd, h.ShapeGrowthStd, 0.3}
 	m.initial = m.covariance(first, spread{h.OffsetStd, h.OffsetStd / 6, 0.5}, h.FirstStd)
+	for _, c := range m.constants() {
+		m.initial[m.Grid.at(c.scalar)*(m.values+1)] = c.std * c.std
+	}
 	m.scatter = m.covariance(scatter, scatter, h.ScatterStd)
+	m.departed = m.covariance(spread{3 * scale, scale, 1}, spread{}, 1)
 	m.walk = m.covariance(growth, spread{0, h.DriftStd, 1}, 0)
 	for i, z := range m.surface.soc.Knots[1:] {
 		z = (z + m.surface.soc.Knots[i]) / 2
 		m.midway = append(m.midway, m.interpolationVariance(first, z)+m.interpolationVariance(growth, z))
 	}
-
-	// Lost active material takes its share of the conductance with it, so the
-	// trend of the inverse capacity drives one in the fall.
-	shared := m.uniform(h.Coupling * m.usualDrop())
-	floats.AddConst(lagShare*h.Coupling*m.usualDrop(), shared[m.Grid.Nodes():])
-	shared[m.values-1] = 1
-	m.trend = make([]float64, len(m.walk))
-	kernel.RankOne(m.trend, m.walk, h.FadeStd*h.FadeStd, shared)
+	fade := m.fade()
+	m.trend = floats.AddScaledTo(make([]float64, len(fade)), m.walk, h.FadeStd*h.FadeStd, fade)
+	floats.AddScaled(m.initial, h.FirstStd*h.FirstStd, fade) // it may be as much worn as mislabelled
 	return m
+}
+
+// fade returns the covariance of the values for a unit of the inverse capacity that is gained by ageing.
+func (m *model) fade() []float64 {
+	// Lost active material takes its share of the conductance with it, and so raises the fall.
+	rise := m.Hyper.Coupling * m.usualDrop()
+	shared := m.uniform(rise)
+	for k := range lagTimes {
+		shared[m.Grid.at(firstLag)+k] = lagShare * rise
+	}
+	shared[m.Grid.at(inverseCapacity)] = 1
+	cov := make([]float64, m.values*m.values)
+	for _, shift := range []scalar{negativeShift, positiveShift} {
+		i := m.Grid.at(shift)
+		shared[i], cov[i*(m.values+1)] = usualShift, usualShiftStd*usualShiftStd
+	}
+	kernel.RankOne(cov, cov, 1, shared)
+	return cov
+}
+
+// constant is the prior of a value that does not age.
+type constant struct {
+	scalar
+	mean, std float64
+}
+
+func (s Settings) constants() []constant {
+	return []constant{
+		{chargeLift, 0, 0.02 * s.Series},
+		{chargeKnee, 0, 0.15 * s.Series},
+		{activation, usualActivation, 1.5},
+		{coldLoss, usualColdLoss, 0.05},
+		{loadLoss, rateLoss, 0.03},
+	}
 }
 
 // interpolationVariance returns the variance of a curve at an SOC less its interpolant there.
@@ -117,7 +158,7 @@ func (m *model) unresolved(soc, rate float64) float64 {
 func (m *model) uniform(fall float64) []float64 {
 	values := make([]float64, m.values)
 	for i := range m.Grid.Nodes() {
-		if i%m.Grid.levels() < m.Grid.RatePoints {
+		if i%m.Grid.levels() < m.Grid.falls() {
 			values[i] = fall
 		}
 	}
@@ -127,10 +168,17 @@ func (m *model) uniform(fall float64) []float64 {
 // covariance returns that of the values, given the deviations of the fall, the offset and the inverse capacity.
 func (m *model) covariance(fall, offset spread, inverse float64) []float64 {
 	n, levels, rates := m.values, m.Grid.levels(), m.surface.rate.Knots
-	byRate, across := gp.Matern32{Variance: 1, LengthScale: m.Hyper.RateLength}, []float64{}
-	for _, c := range rates {
-		for _, d := range rates {
-			across = append(across, byRate.Covariance(c, d))
+	if m.Grid.Charging {
+		rates = append(slices.Clip(rates), m.Grid.Rate)
+	}
+	alike, across := gp.Matern32{Variance: 1, LengthScale: m.Hyper.RateLength}, []float64{}
+	for i, c := range rates {
+		for j, d := range rates {
+			v := alike.Covariance(c, d)
+			if (i < m.Grid.RatePoints) != (j < m.Grid.RatePoints) {
+				v *= chargeCorrelation
+			}
+			across = append(across, v)
 		}
 	}
 	cov := make([]float64, n*n)
@@ -145,8 +193,8 @@ func (m *model) covariance(fall, offset spread, inverse float64) []float64 {
 			}
 		}
 	}
-	for i := m.Grid.Nodes(); i < n-1; i++ {
-		cov[i*(n+1)] = lagShare * lagShare * fall.level * fall.level
+	for k := range lagTimes {
+		cov[(m.Grid.at(firstLag)+k)*(n+1)] = lagShare * lagShare * fall.level * fall.level
 	}
 	cov[n*n-1] = inverse * inverse
 	kernel.Mirror(cov, n)
@@ -157,7 +205,13 @@ func (m *model) covariance(fall, offset spread, inverse float64) []float64 {
 func (m *model) start() kernel.Gaussian {
 	s, v, n := m.newState(), m.values, m.states
 	copy(s.Mean, m.uniform(m.usualDrop()))
-	s.Mean[v-1] = 1 + rateLoss*min(m.Grid.Rate, 2)
+	s.Mean[v-1] = 1 + rateLoss*min(m.Stated.Rate, 2)
+	if learnt := m.cell.Table.Capacity; learnt != 0 {
+		s.Mean[v-1] = 1 / learnt
+	}
+	for _, c := range m.constants() {
+		s.Mean[m.Grid.at(c.scalar)] = c.mean
+	}
 	for i := range v {
 		copy(s.Covariance[i*n:][:v], m.initial[i*v:])
 		kernel.Axpy(s.Covariance[(v+i)*n+v:][:v], slopeLead, m.trend[i*v:])

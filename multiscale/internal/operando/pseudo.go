@@ -3,6 +3,7 @@ package operando
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/battery/battery"
 )
@@ -10,14 +11,35 @@ import (
 // minSlowTime is the length of the fastest discharge that can stand for the OCV, in s.
 const minSlowTime = 2 * 3600
 
-// PseudoOCV returns the voltage of the deepest discharge in a valid log at evenly
-// spaced SOCs from 0 to 1, and the charge that it delivered in Ah.
+// PseudoOCV returns the voltage of the deepest discharge in a valid log at evenly spaced SOCs from 0 to 1, and
+// the charge that it delivered in Ah. It takes the deepest charge instead if that is far deeper.
 func PseudoOCV(log []battery.Sample, points int) (voltage []float64, capacity float64, err error) {
-	drawn := charges(log, 1)
+	voltage, capacity, err = slowCurve(log, points)
+	mirrored := slices.Clone(log)
+	for i := range mirrored {
+		mirrored[i].Current *= -1
+	}
+	charging, charged, chargeErr := slowCurve(mirrored, points)
+	if chargeErr != nil || charging[0] < charging[points-1] || capacity > 0.8*charged {
+		return voltage, capacity, err
+	}
+	slices.Reverse(charging)
+	return charging, charged, nil
+}
+
+// slowCurve is PseudoOCV for discharges alone.
+func slowCurve(log []battery.Sample, points int) (voltage []float64, capacity float64, err error) {
+	gap := func(i int) bool { return i > 0 && log[i].Time-log[i-1].Time > minSlowTime && log[i].Current != 0 }
+	drawn := make([]float64, len(log))
+	for i := 1; i < len(log); i++ {
+		if drawn[i] = drawn[i-1]; !gap(i) {
+			drawn[i] += log[i].Current * (log[i].Time - log[i-1].Time) / 3600
+		}
+	}
 	var deepest span
 	top := 0
 	for i, q := range drawn {
-		if q <= drawn[top] {
+		if q <= drawn[top] || gap(i) {
 			top = i
 		} else if q-drawn[top] > capacity {
 			deepest, capacity = span{top, i}, q-drawn[top]
@@ -42,9 +64,9 @@ func PseudoOCV(log []battery.Sample, points int) (voltage []float64, capacity fl
 	}
 	switch {
 	case len(soc) < 20:
-		return nil, 0, fmt.Errorf("%w: its deepest discharge has %d voltages, want at least 20", battery.ErrData, len(soc))
+		return nil, capacity, fmt.Errorf("%w: its deepest discharge has %d voltages, want at least 20", battery.ErrData, len(soc))
 	case loadedTime < minSlowTime:
-		return nil, 0, fmt.Errorf("%w: its deepest discharge takes %.2g h, and one to stand for the OCV must take at least %d h", battery.ErrData, loadedTime/3600, minSlowTime/3600)
+		return nil, capacity, fmt.Errorf("%w: its deepest discharge takes %.2g h, and one to stand for the OCV must take at least %d h", battery.ErrData, loadedTime/3600, minSlowTime/3600)
 	}
 	return resample(soc, measured, points), capacity, nil
 }

@@ -1,8 +1,8 @@
 package operando
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 
@@ -18,229 +18,166 @@ type Reader struct {
 	FullVoltage, EmptyVoltage float64
 
 	lastFull    float64   // V, the opening of recent discharges from full
-	resistances []float64 // V per C-rate, of the first few discharges
-	guessed     bool      // they rest on the guess that those discharges started full
+	cutShort    bool      // the last segment was a charge that stopped short of full
+	resistances []float64 // V per C-rate, of the first few segments
+	guessed     bool      // they rest on the guess that those were discharges from full
 }
 
 const (
 	minRows    = 8
 	maxDepth   = 1.6   // more than any cell of the nominal capacity holds
 	relaxation = 300   // s, over which polarisation fades
-	hysteresis = 0.03  // V, the most by which a charge leaves the rest voltage above the OCV
-	restedStd  = 0.008 // V, of a rest voltage as a measure of the OCV
+	hysteresis = 0.03  // V for one cell, the most by which a charge leaves the rest voltage above the OCV
+	restedStd  = 0.008 // V for one cell, of a rest voltage as a measure of the OCV
+	// maxCountError is the relative doubt in its charge past which a segment is not used.
+	maxCountError = 0.25
 )
 
-// Read returns the usable discharges in a valid stretch of log. It is an error
-// if most of the discharges cannot be this cell's.
+// Read returns the usable charges and discharges in a valid stretch of log. It is an error
+// if most of them cannot be this cell's.
 func (r *Reader) Read(ctx context.Context, log []battery.Sample) ([]*Segment, error) {
-	var discharges []discharge
-	var refusals []error
-	for _, sp := range findSpans(log, r.Cell.Capacity, r.MaxGap) {
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		d, err := r.newDischarge(log, sp)
-		if err == nil {
-			discharges = append(discharges, d)
-		} else if !errors.Is(err, errSparse) {
-			refusals = append(refusals, fmt.Errorf("the discharge at %.16g s: %w: %w", log[sp.first].Time, battery.ErrData, err))
-		}
+	runs, err := findRuns(ctx, log, r.Cell.Capacity, r.Cell.Series, r.MaxGap)
+	if err != nil {
+		return nil, err
 	}
-	if len(refusals) > len(discharges) {
-		return nil, refusals[0]
+	if runs, err = plausible(runs, r.Cell.check); err != nil {
+		return nil, err
 	}
-	r.learnResistance(discharges)
+	r.learnResistance(runs)
 	var segments []*Segment
-	for _, d := range discharges {
-		if s := r.segment(log, d); len(s.Rows) >= minRows {
+	for _, u := range runs {
+		if s := r.segment(u); len(s.Rows) >= minRows {
 			segments = append(segments, s)
 		}
 	}
 	return segments, nil
 }
 
-var errSparse = errors.New("it has too few voltages")
-
-// discharge is a span that has been reduced and checked, but whose ends are not yet placed.
-type discharge struct {
-	span
-	rows          []Row
+// run is a span that has been reduced, but whose ends are not yet placed.
+type run struct {
+	Segment
+	samples       []battery.Sample
+	drawn         []float64
 	averages      [len(lagTimes)]float64 // of the C-rate before it
 	voltage, rate float64                // at its opening
+	// Runs of one stretch have no gap or pause between them. The position is the charge drawn in it before the run.
+	stretch  int
+	position float64
+	recent   float64 // the C-rate over the relaxation before it
 }
 
-func (r *Reader) newDischarge(log []battery.Sample, sp span) (discharge, error) {
-	capacity, samples := r.Cell.Capacity, log[sp.first:sp.last+1]
-	drawn := charges(samples, capacity)
-	if depth := drawn[len(drawn)-1]; depth > maxDepth {
-		return discharge{}, fmt.Errorf("it draws %.3g Ah from a nominal capacity of %g Ah", depth*capacity, capacity)
+// findRuns reduces the spans of a log that have enough voltages and a known charge. It needs no OCV.
+func findRuns(ctx context.Context, log []battery.Sample, capacity, series, maxGap float64) ([]*run, error) {
+	var runs []*run
+	counts := countSteps(log, capacity, series, maxGap)
+	stretch, position, counted := 0, 0.0, 0
+	for _, sp := range findSpans(log, counts, capacity) {
+		for ; counted <= sp.first; counted++ {
+			if position += counts[counted].charge; counts[counted].gap || counts[counted].unseen > 0 {
+				stretch++
+			}
+		}
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		samples, before := log[sp.first:sp.last+1], log[:sp.first+1]
+		u := &run{samples: samples, voltage: samples[0].Voltage, rate: samples[0].Current / capacity, recent: recentRate(before, counts, relaxation)}
+		u.Time, u.stretch, u.position = samples[0].Time, stretch, position
+		u.drawn, u.DepthStd = total(counts[sp.first:sp.last+1], log[sp.last].Time-u.Time)
+		if u.Depth = u.drawn[len(u.drawn)-1]; !(u.countError() < maxCountError) || math.Abs(u.Depth) < minDepth/2 {
+			continue
+		}
+		u.Temperature = temperature(samples, u.Charging())
+		for k, tau := range lagTimes {
+			u.averages[k] = recentRate(before, counts, tau)
+		}
+		if u.Rows = reduce(samples, u.drawn, capacity, u.averages); len(u.Rows) < minRows || meanRow(u.Rows).Rate/u.Depth <= idleRate/10 {
+			continue
+		}
+		if math.IsNaN(u.voltage) {
+			u.voltage, u.rate = u.Rows[0].Voltage, u.Rows[0].Rate
+		}
+		u.Loaded = u.rate*math.Copysign(1, u.Depth) > 0.5*loadedRate(u.Rows)
+		runs = append(runs, u)
 	}
-	d := discharge{span: sp, voltage: samples[0].Voltage, rate: samples[0].Current / capacity}
-	for k, tau := range lagTimes {
-		d.averages[k] = r.recentRate(log[:sp.first+1], tau)
-	}
-	d.rows = reduce(samples, drawn, capacity, d.averages)
-	if err := r.check(d.rows); err != nil {
-		return discharge{}, err
-	}
-	if math.IsNaN(d.voltage) {
-		d.voltage, d.rate = d.rows[0].Voltage, d.rows[0].Rate
-	}
-	return d, nil
+	return runs, nil
 }
 
-// segment works out where a discharge starts and ends.
-func (r *Reader) segment(log []battery.Sample, d discharge) *Segment {
-	samples := log[d.first : d.last+1]
-	drawn, resistance := charges(samples, r.Cell.Capacity), r.Resistance()
-	s := &Segment{Time: samples[0].Time, Depth: drawn[len(drawn)-1], Rows: d.rows, Opening: d.voltage + d.rate*resistance}
-	s.OpeningStd = restedStd + 0.5*resistance*max(math.Abs(d.rate), math.Abs(r.recentRate(log[:d.first+1], relaxation)))
-	// A charge that is cut off before it tapers is full only at the very top of the table.
-	cutOff := r.FullVoltage == 0 && d.rate < -restRate && d.voltage < r.Cell.voltage(0.998)
-	s.Full = !cutOff && r.isFull(s.Opening, 0.5*resistance*d.rate)
-	if last, depth, std := r.findEmpty(s, samples, drawn); std > 0 {
+// plausible leaves out the runs that fail a check, and returns the first failure if half do.
+func plausible(runs []*run, check func(*run) error) (kept []*run, _ error) {
+	var first error
+	for _, u := range runs {
+		if err := check(u); err == nil {
+			kept = append(kept, u)
+		} else if first == nil {
+			first = fmt.Errorf("the %s at %.16g s: %w: %w", u.kind(), u.Time, battery.ErrData, err)
+		}
+	}
+	if first != nil && 2*len(kept) <= len(runs) {
+		return nil, first
+	}
+	return kept, nil
+}
+
+func (s *Segment) kind() string {
+	if s.Charging() {
+		return "charge"
+	}
+	return "discharge"
+}
+
+// checkCurrent refuses a run whose current has the wrong size or sign, for a cell of so many Ah and so many in series.
+func (u *run) checkCurrent(capacity, series float64) error {
+	early, late := meanRow(u.Rows[:len(u.Rows)/4]), meanRow(u.Rows[len(u.Rows)*3/4:])
+	switch rise := late.Voltage - early.Voltage; {
+	case math.Abs(u.Depth) > maxDepth:
+		return fmt.Errorf("it moves %.3g Ah, in a nominal capacity of %g Ah", math.Abs(u.Depth)*capacity, capacity)
+	case rise*math.Copysign(1, u.Depth) > series*(0.02+2*usualResistance*math.Abs(late.Rate-early.Rate)):
+		return fmt.Errorf("its voltage goes from %.3g to %.3g V; current must be positive on discharge", early.Voltage, late.Voltage)
+	}
+	return nil
+}
+
+// check refuses a run that this cell would not give.
+func (c *Cell) check(u *run) error {
+	early, top, bottom := meanRow(u.Rows[:len(u.Rows)/4]), c.voltage(1), c.voltage(0)
+	margin, drop := 0.1*(top-bottom), 2*usualResistance*c.Series*early.Rate
+	if early.Voltage > top+margin-min(drop, 0) || early.Voltage < bottom-margin-max(drop, 0) {
+		return cmp.Or(u.checkCurrent(c.Capacity, c.Series), fmt.Errorf("it starts near %.3g V, and the OCV curve runs from %.3g to %.3g V", early.Voltage, bottom, top))
+	}
+	return u.checkCurrent(c.Capacity, c.Series)
+}
+
+// segment works out where a run starts and ends.
+func (r *Reader) segment(u *run) *Segment {
+	s, resistance := new(u.Segment), r.Resistance()
+	s.Opening = u.voltage + u.rate*resistance
+	s.OpeningStd = restedStd*r.Cell.Series + 0.5*resistance*max(math.Abs(u.rate), math.Abs(u.recent))
+	if s.Charging() {
+		s.Full = r.endsFull(s.Rows)
+		r.cutShort = !s.Full
+		return s
+	}
+	// After a charge that is cut off before it tapers, a cell is full only at the very top of the table.
+	cutShort := r.FullVoltage == 0 && (r.cutShort || u.rate < -restRate) && u.voltage < r.Cell.voltage(0.998)
+	s.Full, r.cutShort = !cutShort && r.isFull(s.Opening, 0.5*resistance*u.rate), false
+	if last, depth, std := r.findEmpty(s, u.samples, u.drawn); std > 0 && depth > 0 {
 		s.Depth, s.EmptyStd = depth, std
-		if last < len(samples)-1 {
-			s.Rows = reduce(samples[:last+1], drawn[:last+1], r.Cell.Capacity, d.averages)
+		if last < len(u.samples)-1 {
+			s.Rows = reduce(u.samples[:last+1], u.drawn[:last+1], r.Cell.Capacity, u.averages)
 		}
 	}
 	return s
 }
 
-// check refuses rows that no discharge of this cell would give.
-func (r *Reader) check(rows []Row) error {
-	if len(rows) < minRows || meanRow(rows).Rate <= idleRate/10 {
-		return errSparse
-	}
-	early, late := meanRow(rows[:len(rows)/4]), meanRow(rows[len(rows)*3/4:])
-	top, bottom := r.Cell.voltage(1), r.Cell.voltage(0)
-	margin := 0.1 * (top - bottom)
-	switch {
-	case late.Voltage > early.Voltage+0.02+2*usualResistance*math.Abs(late.Rate-early.Rate):
-		return errors.New("its voltage rises; current must be positive on discharge")
-	case early.Voltage > top+margin || early.Voltage < bottom-margin-2*usualResistance*early.Rate:
-		return fmt.Errorf("it starts near %.3g V, and the OCV curve runs from %.3g to %.3g V", early.Voltage, bottom, top)
-	}
-	return nil
-}
-
-func meanRow(rows []Row) Row {
-	var sum Row
-	for _, r := range rows {
-		sum.Rate += r.Weight * r.Rate
-		sum.Voltage += r.Weight * r.Voltage
-		sum.Weight += r.Weight
-	}
-	return Row{Rate: sum.Rate / sum.Weight, Voltage: sum.Voltage / sum.Weight, Weight: sum.Weight}
-}
-
 // recentRate returns the exponential average of the C-rate, over tau seconds, at the
 // end of a log. Time before a gap counts as rest.
-func (r *Reader) recentRate(before []battery.Sample, tau float64) float64 {
+func recentRate(before []battery.Sample, counts []count, tau float64) float64 {
 	now, rate := before[len(before)-1].Time, 0.0
-	for i := len(before) - 1; i > 0 && now-before[i].Time < 5*tau; i-- {
-		from, to := before[i-1].Time, before[i].Time
-		if to-from > r.MaxGap {
-			break
+	for i := len(before) - 1; i > 0 && now-before[i].Time < 5*tau && !counts[i].gap; i-- {
+		if from, to := before[i-1].Time, before[i].Time; to > from {
+			rate += 3600 * counts[i].charge / (to - from) * (math.Exp((to-now)/tau) - math.Exp((from-now)/tau))
 		}
-		rate += before[i].Current / r.Cell.Capacity * (math.Exp((to-now)/tau) - math.Exp((from-now)/tau))
 	}
 	return rate
-}
-
-// isFull reports whether a discharge that opens at this OCV follows a full charge.
-// The same charger leaves an ageing cell at a slowly sinking rest voltage, so the
-// test is against earlier full starts rather than the top of the table. The doubt, in V,
-// has the sign of the current at the opening.
-func (r *Reader) isFull(opening, doubt float64) bool {
-	const (
-		tolerance = 0.03 // V below the last full start
-		maxSink   = 0.01 // V from one full start to the next
-		relaxed   = 0.04 // V below the top of the table, however flat that is
-	)
-	if r.FullVoltage != 0 {
-		return opening >= r.FullVoltage
-	}
-	if r.lastFull == 0 {
-		r.lastFull = r.Cell.voltage(1)
-	}
-	if doubt < 0 { // a charging current flatters the voltage
-		opening, doubt = opening+doubt, 0
-	}
-	if opening+doubt < r.Cell.voltage(0.85)+hysteresis { // a plateau, as of LFP, looks alike all along
-		return false
-	}
-	floor := min(r.Cell.voltage(0.95), r.Cell.voltage(1)-relaxed)
-	if opening < r.Cell.voltage(0.99) && (opening < r.lastFull-tolerance || opening+doubt < floor) {
-		return false
-	}
-	r.lastFull = max(min(opening, r.Cell.voltage(1)), r.lastFull-maxSink)
-	return true
-}
-
-// findEmpty returns the last sample before the cell was empty, the charge drawn
-// by then and the deviation of that SOC from 0. The deviation is 0 if the discharge stopped short.
-//
-// Tables end either at the cut-off voltage or at the OCV that the cell returns
-// to from it. So a cell is empty if it stops in its final plunge below the end of
-// the table, or when it falls further below than its resistance accounts for.
-func (r *Reader) findEmpty(s *Segment, samples []battery.Sample, drawn []float64) (last int, depth, std float64) {
-	const (
-		countingStd = 0.002 // of SOC
-		emptyRise   = 1.5   // the resistance of an empty cell over that of a charged one
-		plunge      = 0.03  // of SOC: the most that may be left above the limit
-	)
-	bottom, resistance := r.Cell.voltage(0), r.Resistance()
-	limit := func(i int) float64 {
-		if r.EmptyVoltage != 0 {
-			return r.EmptyVoltage
-		}
-		return bottom - emptyRise*resistance*samples[i].Current/r.Cell.Capacity
-	}
-	// The end is the lowest voltage in the last stretch, moved back to where it first passed the limit.
-	last = -1
-	for i := len(samples) - 1; i > 0 && drawn[i] > s.Depth-chargeBin; i-- {
-		if v := samples[i].Voltage; !math.IsNaN(v) && (last < 0 || v < samples[last].Voltage) {
-			last = i
-		}
-	}
-	if last < 0 {
-		return 0, 0, 0
-	}
-	// Under a peak of current the limit comes early, by an uncertain amount.
-	excess := max(samples[last].Current/r.Cell.Capacity-loadedRate(s.Rows), 0)
-	std = countingStd + 2*r.Cell.soc(bottom+2*excess*resistance)
-
-	loaded := func(i int) bool {
-		return samples[i].Current > 0.7*samples[last].Current && !math.IsNaN(samples[i].Voltage)
-	}
-	margin := func(i int) float64 { return samples[i].Voltage - limit(i) }
-	past := last
-	for i := last - 1; i > 0; i-- {
-		switch {
-		case !loaded(i):
-		case margin(last) <= 0 && margin(i) <= 0:
-			past = i
-		case margin(last) <= 0:
-			return i, drawn[i] + (drawn[past]-drawn[i])*margin(i)/(margin(i)-margin(past)), std
-		case drawn[i] < drawn[last]-chargeBin:
-			slope := (margin(i) - margin(last)) / (drawn[last] - drawn[i])
-			inferred := r.EmptyVoltage == 0 && samples[last].Voltage < bottom+0.02 && margin(last) < plunge*slope
-			if inferred || margin(last) < 0.01 {
-				return len(samples) - 1, s.Depth, std
-			}
-			return 0, 0, 0
-		}
-	}
-	return 0, 0, 0
-}
-
-// loadedRate is the mean C-rate at which charge was drawn.
-func loadedRate(rows []Row) float64 {
-	var square, sum float64
-	for _, r := range rows {
-		square += r.Weight * r.Rate * r.Rate
-		sum += r.Weight * math.Abs(r.Rate)
-	}
-	return square / sum
 }

@@ -25,21 +25,23 @@ func TestFindSpans(t *testing.T) {
 			log = append(log, s)
 		}
 	}
-	add(10, -1, 36)    // 0 to 9: a charge
+	add(10, -1, 36)    // 0 to 9: a charge, too shallow
 	add(10, 0.005, 36) // to 19: a rest, with a sensor's offset
 	add(20, 1, 36)     // to 39
 	add(2, -1, 36)     // regeneration
-	add(8, 0, 900)     // parked
-	add(20, 1, 36)     // to 69
+	add(1, 0, 36)
+	add(7, 0, 900) // parked
+	add(20, 1, 36) // to 69
 	add(10, 0, 36)
-	add(10, -1, 36)
+	add(5, -1, 36)
+	add(5, 0, 36)
 	add(5, 1, 36)   // too shallow
 	add(15, -1, 36) // to 109
 	add(20, 1, 36)  // to 129
 	add(1, 1, 5000) // a gap under load
 	add(20, 1, 36)  // to 150
-	want := []span{{19, 69}, {109, 129}, {130, 150}}
-	if diff := cmp.Diff(want, findSpans(log, 1, 1000), cmp.AllowUnexported(span{})); diff != "" {
+	want := []span{{19, 69}, {94, 109}, {109, 129}, {130, 150}}
+	if diff := cmp.Diff(want, findSpans(log, countSteps(log, 1, 1, 1000), 1), cmp.AllowUnexported(span{})); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -138,14 +140,14 @@ func TestRegenerationDoesNotPassForFull(t *testing.T) {
 }
 
 func TestAPlateauIsNotFull(t *testing.T) {
-	r := &Reader{Cell: NewCell([]float64{0, 0.1, 0.7, 0.97, 0.99, 1}, []float64{2.5, 3.2, 3.31, 3.325, 3.37, 3.55}, 1)}
+	r := &Reader{Cell: NewCell(Table{SOC: []float64{0, 0.1, 0.7, 0.97, 0.99, 1}, Voltage: []float64{2.5, 3.2, 3.31, 3.325, 3.37, 3.55}}, 1, nil, nil)}
 	for opening := 3.5; opening > 3.3; opening -= 0.008 {
 		if full := r.isFull(opening, 0); full && opening < 3.345 || !full && opening > 3.355 {
 			t.Errorf("at %.3f V, full is %v", opening, full)
 		}
 	}
-	m := &model{cell: r.Cell}
-	if soc, std := m.opening(&Segment{Opening: 3.34, OpeningStd: restedStd}); soc-3*std > 0.8 {
+	m := &model{cell: r.Cell, Settings: Settings{Series: 1}}
+	if soc, std := m.opening(&Segment{Opening: 3.34, OpeningStd: restedStd}, 0); soc-3*std > 0.8 {
 		t.Errorf("20 mV of hysteresis at SOC 0.8 reads as %.3f ± %.3f", soc, std)
 	}
 }
