@@ -1,14 +1,14 @@
-// Health estimates a cell's capacity and resistance over its life from an everyday
+// Health estimates the capacity and resistance of a cell or a pack over its life from an everyday
 // log, forecasts them, and says when the capacity will fall to a threshold.
 //
-//	go run ./examples/health -ocv ocv.csv -capacity 3 -until 200 -out health.csv -plot health.png LOG
+//	go run ./examples/health -capacity 3 -until 200 -out health.csv -plot health.png LOG...
 //
-// The OCV is a table of SOC and voltage, or the log of a slow discharge of the new cell.
+// The OCV is learnt from the log unless -ocv or -cell gives it. If the log has slow
+// check-ups, the program also tells how much lithium and electrode material is lost.
 package main
 
 import (
 	"context"
-	"fmt"
 	"math"
 
 	"github.com/battery/battery"
@@ -35,12 +35,14 @@ type subject struct {
 
 func run(ctx context.Context, p *cli.Program) error {
 	var config multiscale.HealthConfig
-	ocv := p.Flags.String("ocv", "", "`FILE` with the new cell's OCV: a table of SOC and voltage, or the log of a slow discharge")
-	capacity := p.Flags.Float64("capacity", 0, "nominal capacity in `AH`; by default that of the slow discharge")
+	source := newCellSource(p)
+	capacity := p.Flags.Float64("capacity", 0, "nominal capacity in `AH`; by default that of -cell, or of the slow curve in -ocv")
+	temperature := p.Flags.Float64("temperature", 0, "temperature in `°C` to give the results for; by default the log's usual one")
+	p.Flags.Float64Var(&config.Conditions.Current, "current", 0, "mean discharge current in `A` to give the capacity for; by default the log's usual one")
 	until := p.Flags.Float64("until", 0, "last `DAY` to report, on the log's clock; by default half as long again as the log")
 	threshold := p.Flags.Float64("threshold", 0.8, "`FRACTION` of the first capacity that ends the cell's life")
 	p.Flags.Float64Var(&config.EmptyVoltage, "cutoff", 0, "voltage under load at which the cell is empty, in `V`; by default from the OCV")
-	p.Flags.Float64Var(&config.MaxGap, "max-gap", 1000, "longest step within a discharge, in `SECONDS`")
+	p.Flags.Float64Var(&config.MaxGap, "max-gap", 1000, "longest step within a charge or discharge, in `SECONDS`")
 	reader, out, plot := logs.NewReader(p), p.Out(), p.Plot()
 	files, err := p.Parse("[LOG...]", "Estimates capacity and resistance over a cell's life from its log, and forecasts them.")
 	if err != nil {
@@ -53,14 +55,26 @@ func run(ctx context.Context, p *cli.Program) error {
 		return cli.Usagef("-threshold is %g, want a fraction such as 0.8", *threshold)
 	case p.Given("capacity") && !(*capacity > 0):
 		return cli.Usagef("-capacity is %g, want above 0 Ah", *capacity)
-	case (*ocv == "") != (len(files) == 0):
-		return cli.Usagef("give both -ocv FILE and a LOG, or neither for a simulated cell")
+	case p.Given("temperature") && !(*temperature > -90 && *temperature < 150):
+		return cli.Usagef("-temperature is %g, want degrees Celsius", *temperature)
+	case *source.ocv != "" && *source.cell != "":
+		return cli.Usagef("give -ocv or -cell, not both")
+	case len(files) == 0 && (*source.ocv != "" || *source.cell != ""):
+		return cli.Usagef("give a LOG as well, or no OCV for a simulated cell")
+	case len(files) > 0 && *source.ocv == "" && *source.cell == "" && *capacity == 0:
+		return cli.Usagef("a log needs the nominal capacity: give -capacity AH")
+	}
+	if p.Given("temperature") {
+		config.Conditions.Temperature = battery.Celsius(*temperature)
 	}
 
 	var s subject
 	if len(files) == 0 {
 		s = simulate()
-	} else if s, err = load(p, reader, *ocv, files); err != nil {
+	} else if s, err = load(p, reader, source, files); err != nil {
+		return err
+	}
+	if err := source.addElectrodes(&s.cell); err != nil {
 		return err
 	}
 	if *capacity > 0 {
@@ -100,10 +114,10 @@ func simulate() subject {
 	}
 }
 
-func load(p *cli.Program, reader *logs.Reader, ocvPath string, files []string) (s subject, err error) {
+func load(p *cli.Program, reader *logs.Reader, source cellSource, files []string) (s subject, err error) {
 	s.title = logs.Name(files)
-	if s.cell, err = readOCV(reader, ocvPath); err != nil {
-		return s, fmt.Errorf("-ocv %w", err)
+	if s.cell, err = source.read(reader); err != nil {
+		return s, err
 	}
 	if s.log, err = reader.Read(files...); err != nil {
 		return s, err

@@ -8,6 +8,8 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"unicode/utf16"
@@ -15,10 +17,12 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"github.com/battery/battery"
 	"github.com/battery/battery/cycler/logfile"
 	"github.com/battery/battery/examples/internal/cli/clitest"
 	"github.com/battery/battery/examples/internal/ocvtable"
 	"github.com/battery/battery/internal/lifelog"
+	"github.com/battery/battery/internal/measured"
 	"github.com/battery/battery/multiscale"
 )
 
@@ -92,11 +96,50 @@ func TestFiles(t *testing.T) {
 	}
 
 	clitest.Fail(t, run, "-capacity AH", "-ocv", table, whole)
-	clitest.Fail(t, run, "both -ocv FILE and a LOG", whole)
+	clitest.Fail(t, run, "-capacity AH", whole)
+	clitest.Fail(t, run, "give a LOG", "-ocv", table)
+	clitest.Fail(t, run, "not both", "-ocv", table, "-cell", "satellite-nca", whole)
+	clitest.Fail(t, run, "degrees Celsius", "-temperature", "298")
+	clitest.Fail(t, run, "graphite-haidi", "-negative", "graphite")
 	clitest.Fail(t, run, "-until", "-until", "1e9")
 	clitest.Fail(t, run, "nominal capacity of 1 Ah", "-ocv", table, "-capacity", "1", whole)
 	clitest.Fail(t, run, "at least 2 h", "-ocv", shallow, whole)
 	clitest.Fail(t, run, "not a table of SOC and voltage", "-ocv", writeText(t, "hello"), whole)
+}
+
+func TestWithNoOCV(t *testing.T) {
+	out := filepath.Join(t.TempDir(), "out.csv")
+	clitest.Succeed(t, run, "-capacity", "3.4", "-until", "300", "-out", out, writeLog(t, lifelog.Usage{Cycles: 12, Top: 1, Current: 1.7, Step: 20}))
+	checkCapacity(t, out, 300, 0.01)
+}
+
+// The cell loses a hundredth of its capacity in a month.
+func TestAMonthNamesNoDay(t *testing.T) {
+	log := lifelog.Usage{Cycles: 73, Top: 1, Current: 1.7, Step: 60}.Log()
+	path := filepath.Join(t.TempDir(), "log.csv")
+	if err := logfile.WriteFile(path, slices.DeleteFunc(log, func(s battery.Sample) bool { return s.Time < 100*day || s.Time > 131*day })); err != nil {
+		t.Fatal(err)
+	}
+	if report := clitest.Succeed(t, run, "-capacity", "3.4", path).Stdout; !strings.Contains(report, "Ah: not known") {
+		t.Errorf("got:\n%s", report)
+	}
+}
+
+func TestMeasuredCells(t *testing.T) {
+	folder, plot := measured.Path(t, "electrodes"), filepath.Join(t.TempDir(), "plot.png")
+	for want, args := range map[string][]string{
+		// PyDMA finds 5.4 % of the lithium lost by day 45.
+		`(?m)^ *45 +5\.[1-6] `: {"-capacity", "4.5", "-plot", plot, "-negative", filepath.Join(folder, "p45b_graphite_silicon_lithiation.csv"),
+			"-positive", "nca-p45b", filepath.Join(folder, "p45b-ageing", "timeseries.csv.gz")},
+		// The cell gave 1.925 Ah.
+		`(?m)^ *0 +1\.9[12]`:              {"-cell", "aircraft-lfp", "-capacity", "2.5", measured.Path(t, "cells/a123-retired/cell2/timeseries.csv.gz")},
+		`(?s)both at 40 °C.*°C +capacity`: {"-capacity", "2", "-temperature", "40", measured.Path(t, "cells/nasa-temperature/B0038/timeseries.csv.gz")},
+	} {
+		if report := clitest.Succeed(t, run, args...).Stdout; !regexp.MustCompile(want).MatchString(report) {
+			t.Errorf("want %s in:\n%s", want, report)
+		}
+	}
+	clitest.CheckFigure(t, plot)
 }
 
 func parseCurve(text string) (multiscale.HealthCell, error) {

@@ -3,14 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
-	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/battery/battery/examples/internal/cli"
-	"github.com/battery/battery/examples/internal/figure"
+	"github.com/battery/battery"
 	"github.com/battery/battery/multiscale"
 )
 
@@ -20,7 +17,11 @@ const kneeSOC = 0.12
 // report is what the program asks of the fitted model.
 type report struct {
 	subject
-	segments                    []multiscale.HealthSegment
+	segments                    []multiscale.HealthSegment // charges and discharges, in order of age
+	conditions                  battery.Input
+	temperatures                []atTemperature
+	modes                       []multiscale.HealthModes
+	noModes                     error
 	current                     float64 // A, typical
 	days, capacity, capacityStd []float64
 	stages                      []stage
@@ -37,8 +38,15 @@ type stage struct {
 	slopes     []multiscale.HealthSlope
 }
 
+// atTemperature is the cell at the end of its log, at one of the temperatures that the log has seen.
+type atTemperature struct {
+	celsius float64
+	multiscale.HealthUnder
+}
+
 func newReport(ctx context.Context, s subject, health *multiscale.Health, until, threshold float64) (*report, error) {
-	r := &report{subject: s, segments: health.Segments(), current: health.TypicalCurrent()}
+	r := &report{subject: s, segments: slices.Concat(health.Segments(), health.Charges()), current: health.TypicalCurrent(), conditions: health.Conditions()}
+	slices.SortStableFunc(r.segments, func(a, b multiscale.HealthSegment) int { return cmp.Compare(a.Age, b.Age) })
 	for d := 0.0; d < until+1; d++ {
 		c, err := health.Capacity(min(d, until) * day)
 		if err != nil || ctx.Err() != nil {
@@ -62,6 +70,16 @@ func newReport(ctx context.Context, s subject, health *multiscale.Health, until,
 		}
 	}
 
+	if err := r.addTemperatures(health, last); err != nil {
+		return nil, err
+	}
+	if r.modes, err = multiscale.FitHealthModes(ctx, s.cell, s.log); err != nil {
+		if ctx.Err() != nil {
+			return nil, err
+		}
+		r.noModes = err // the rest of the report stands
+	}
+
 	r.threshold = threshold * r.stages[0].Capacity
 	for i, probability := range []float64{0.05, 0.5, 0.95} {
 		age, err := health.CrossingAge(r.threshold, probability)
@@ -73,10 +91,27 @@ func newReport(ctx context.Context, s subject, health *multiscale.Health, until,
 	return r, nil
 }
 
+// addTemperatures spans those of the segments, if they differ by enough to have shown an effect.
+func (r *report) addTemperatures(health *multiscale.Health, age float64) error {
+	const leastRange = 10 // K
+	seen := slices.DeleteFunc(each(r.segments, func(s multiscale.HealthSegment) float64 { return s.Temperature }), func(t float64) bool { return t == 0 })
+	if len(seen) == 0 || slices.Max(seen)-slices.Min(seen) < leastRange {
+		return nil
+	}
+	for _, temperature := range floats.Span(make([]float64, 3), slices.Min(seen), slices.Max(seen)) {
+		under, err := health.Under(age, battery.Input{Temperature: temperature})
+		if err != nil {
+			return err
+		}
+		r.temperatures = append(r.temperatures, atTemperature{temperature - battery.Celsius(0), under})
+	}
+	return nil
+}
+
 func (r *report) addStage(health *multiscale.Health, age float64) (err error) {
 	low, high := 1.0, 0.0
 	for _, s := range r.segments {
-		low, high = min(low, s.EndSOC), max(high, s.StartSOC)
+		low, high = min(low, s.EndSOC, s.StartSOC), max(high, s.EndSOC, s.StartSOC)
 	}
 	// The last few per cent would set the scale of the plots.
 	low, high = min(max(low, 0.05), 0.9), max(min(high, 0.98), 0.1)
@@ -96,77 +131,6 @@ func (r *report) addStage(health *multiscale.Health, age float64) (err error) {
 }
 
 func (r *report) lastDay() float64 { return r.segments[len(r.segments)-1].Age / day }
-
-func (r *report) print(p *cli.Program) {
-	emptied := 0
-	for _, s := range r.segments {
-		if s.Empty {
-			emptied++
-		}
-	}
-	p.Printf("%s\nDischarges used: %d, up to day %.1f and at about %.3g A; %d ran to empty.\n\n", r.title, len(r.segments), r.lastDay(), r.current, emptied)
-
-	table := p.Table("day", "capacity (Ah)", "±", fmt.Sprintf("resistance at SOC %.2f (mΩ)", r.stages[0].resistance[50].SOC), "±", "")
-	confounded := false
-	for _, s := range r.stages {
-		remark := ""
-		if s.day > r.lastDay()+0.5 {
-			remark = "forecast"
-		}
-		table.Addf("%.0f\t%.4g\t%.2g\t%.4g\t%.2g\t%s", s.day, s.Capacity, s.CapacityStd, 1000*s.resistance[50].Resistance, 1000*s.resistance[50].ResistanceStd, remark)
-		confounded = confounded || s.Confounded
-	}
-	table.Print()
-
-	p.Printf("\nDown to %.4g Ah: %s (5 %%: %s; 95 %%: %s).\n", r.threshold, dayText(r.crossing[1]), dayText(r.crossing[0]), dayText(r.crossing[2]))
-	if confounded {
-		p.Printf("These discharges cannot separate capacity from resistance, so the estimate leans on the nominal\n" +
-			"capacity and on how cells usually age. An occasional discharge from full to empty would settle it.\n")
-	}
-}
-
-func dayText(d float64) string {
-	if math.IsInf(d, 1) {
-		return "not in sight"
-	}
-	return fmt.Sprintf("day %.0f", d)
-}
-
-func (r *report) draw() *figure.Figure {
-	fig := figure.New(r.title, "Charge drawn from full (Ah)")
-	fig.Columns = 2
-
-	capacity := fig.Panel("Capacity (Ah)")
-	capacity.XLabel = "Age (days)"
-	const label = "estimate, ±2 deviations"
-	capacity.Line(label, r.days, r.capacity)
-	capacity.Band(label, r.days, r.capacity, r.capacityStd, 2)
-	if r.truth != nil {
-		capacity.Reference("true", r.days, each(r.days, func(d float64) float64 { return r.truth(d * day) }))
-	}
-	capacity.Level("threshold", r.threshold)
-	capacity.Mark("last discharge", r.lastDay())
-
-	resistance := fig.Panel(fmt.Sprintf("Resistance at %.3g A (mΩ)", r.current))
-	resistance.XLabel = "SOC"
-	voltage, drop := fig.Panel("−dV/dQ (V/Ah)"), fig.Panel("d(I R0)/dQ (V/Ah)")
-	for _, s := range r.stages {
-		label := dayText(s.day)
-		resistance.Line(label,
-			each(s.resistance, func(p multiscale.HealthResistance) float64 { return p.SOC }),
-			each(s.resistance, func(p multiscale.HealthResistance) float64 { return 1000 * p.Resistance }))
-		charge := each(s.slopes, func(p multiscale.HealthSlope) float64 { return p.Charge })
-		voltage.Line(label, charge, each(s.slopes, func(p multiscale.HealthSlope) float64 { return p.Slope }))
-		drop.Line(label, charge, each(s.slopes, func(p multiscale.HealthSlope) float64 { return p.DropSlope }))
-	}
-	peaks := slices.DeleteFunc(slices.Concat(r.peaks...), func(p multiscale.HealthPeak) bool { return p.SOC < kneeSOC })
-	if len(peaks) > 0 {
-		drop.Points("peaks",
-			each(peaks, func(p multiscale.HealthPeak) float64 { return p.Charge }),
-			each(peaks, func(p multiscale.HealthPeak) float64 { return p.DropSlope }))
-	}
-	return fig
-}
 
 func each[T any](items []T, value func(T) float64) []float64 {
 	values := make([]float64, len(items))
