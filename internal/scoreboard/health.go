@@ -13,6 +13,7 @@ import (
 // agedCell is a cell's whole log, with reference capacities in Ah at ages in s.
 type agedCell struct {
 	cell             multiscale.HealthCell
+	config           multiscale.HealthConfig
 	log              []battery.Sample
 	ages, capacities []float64
 }
@@ -44,27 +45,37 @@ func healthGroup(in *inputs) *group {
 			return g.add(&scoreCase{name: life.folder + "/" + name, measured: true, limits: limits, score: func() (figures, []track) { return score(cell()) }})
 		}
 	}
-	var wholes, forecasts, cuts []*scoreCase
+	covered := atLeast(coverage, 90)
+	var wholes, forecasts, cuts, highs, olds []*scoreCase
 	for _, life := range steadyLives {
 		add := adder(life)
 		wholes = append(wholes, add("whole", agedCell.scoreWhole, atMost(estimateError, 2)))
-		forecasts = append(forecasts, add("forecast", agedCell.scoreForecast, atLeast(coverage, 90)))
-		cuts = append(cuts, add("cut", agedCell.scoreCut))
+		forecasts = append(forecasts, add("forecast", agedCell.scoreForecast, covered))
+		cuts = append(cuts, add("cut", agedCell.scoreCut, covered))
+		highs = append(highs, add("cut-nominal-high", agedCell.scoreCutHigh, covered))
+		olds = append(olds, add("cut-begun-old", agedCell.scoreCutOld, covered))
 		if life.online {
 			add("online", agedCell.scoreOnline, under(estimateError, 1.2))
 		}
 	}
-	g.addMean("mean/whole", wholes, atMost(estimateError, 1.2))
-	g.addMean("mean/forecast", forecasts, atMost(estimateError, 4))
-	g.addMean("mean/cut", cuts, atMost(estimateError, 4))
+	g.addMean("mean/whole", wholes, within(0.6)...)
+	g.addMean("mean/forecast", forecasts, within(2.8)...)
+	g.addMean("mean/cut", cuts, within(3)...)
+	g.addMean("mean/cut-nominal-high", highs)
+	g.addMean("mean/cut-begun-old", olds)
 
 	add := adder(pulsedLife)
-	add("whole", agedCell.scoreWhole, atMost(estimateError, 2))
-	add("cut", agedCell.scoreCut, atMost(estimateError, 4))
+	add("whole", agedCell.scoreWhole, within(2)...)
+	add("cut", agedCell.scoreCut, within(4)...)
 
+	field := fieldLives(in)
+	for _, life := range field {
+		g.add(&scoreCase{name: "field/" + life.name, measured: true, limits: life.limits, score: life.score})
+	}
+	addMeasuredModes(g, in)
 	addDrivenLife(g)
 	addLeakyLives(g, in)
-	g.tables = healthTables(g)
+	g.tables = healthTables(g, field)
 	return g
 }
 
@@ -79,7 +90,7 @@ func readLife(in *inputs, life measuredLife) agedCell {
 }
 
 func (c agedCell) fit(log []battery.Sample) *multiscale.Health {
-	return must(multiscale.FitHealth(context.Background(), c.cell, log, multiscale.HealthConfig{}))
+	return must(multiscale.FitHealth(context.Background(), c.cell, log, c.config))
 }
 
 // capacityPoint holds a fit's capacity at an age against the truth, in Ah.
@@ -107,6 +118,17 @@ func (c agedCell) score(h *multiscale.Health, after float64) (figures, []track) 
 func (c agedCell) scoreWhole() (figures, []track) { return c.score(c.fit(c.log), -1) }
 
 func (c agedCell) scoreCut() (figures, []track) { return c.score(c.fit(c.cutShort(0.7)), -1) }
+
+func (c agedCell) scoreCutHigh() (figures, []track) {
+	c.cell.Capacity *= 1.15
+	return c.scoreCut()
+}
+
+// scoreCutOld begins the log when the cell is first down to 85 % of its first capacity.
+func (c agedCell) scoreCutOld() (figures, []track) {
+	from := c.ages[slices.IndexFunc(c.capacities, func(q float64) bool { return q < 0.85*c.capacities[0] })]
+	return c.score(c.fit(slices.DeleteFunc(c.cutShort(0.7), func(s battery.Sample) bool { return s.Time < from })), from)
+}
 
 func (c agedCell) scoreForecast() (figures, []track) {
 	split := 0.6 * c.ages[len(c.ages)-1]

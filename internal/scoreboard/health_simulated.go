@@ -64,15 +64,21 @@ func scoreResistance(h *multiscale.Health) figures {
 type leakyLife struct {
 	cell, use, title string
 	top, share       float64 // the SOC that a discharge starts from, and the share of the capacity that it may draw
+	rate             float64 // C
 	limit            float64 // of the mean error; 0 asks only for a warning
 }
 
 var leakyLives = []leakyLife{
-	{"chen2020", "full-to-empty", "full to empty", 1, 1, 1},
-	{"chen2020", "80-to-empty", "80 % to empty", 0.8, 1, 3},
-	{"chen2020", "full-to-30", "full to 30 %", 1, 0.7, 3},
-	{"marquis2019", "full-to-empty", "full to empty", 1, 1, 1},
-	{"marquis2019", "full-to-30", "full to 30 %", 1, 0.7, 0},
+	{"chen2020", "full-to-empty", "full to empty", 1, 1, 0.5, 1},
+	{"chen2020", "80-to-empty", "80 % to empty", 0.8, 1, 0.5, 3},
+	{"chen2020", "full-to-30", "full to 30 %", 1, 0.7, 0.5, 3},
+	{"chen2020", "slow-80-to-30", "80 to 30 % at C/20", 0.8, 0.5, 0.05, 5},
+	{"chen2020", "slow-full-to-30", "full to 30 % at C/10", 1, 0.7, 0.1, 3},
+	{bpxLFP, "full-to-30", "full to 30 %", 1, 0.7, 0.5, 0},
+	{bpxLFP, "full-to-empty", "full to empty", 1, 1, 0.5, 1},
+	{bpxLFP, "slow-full-to-30", "full to 30 % at C/10", 1, 0.7, 0.1, 0},
+	{"marquis2019", "full-to-empty", "full to empty", 1, 1, 0.5, 1},
+	{"marquis2019", "full-to-30", "full to 30 %", 1, 0.7, 0.5, 0},
 }
 
 func addLeakyLives(g *group, in *inputs) {
@@ -81,21 +87,21 @@ func addLeakyLives(g *group, in *inputs) {
 		if life.limit > 0 {
 			limits = []limit{atMost(estimateError, life.limit), atLeast(coverage, 100)}
 		}
-		g.add(&scoreCase{name: "simulated/" + life.cell + "/" + life.use, limits: limits, score: func() (figures, []track) {
+		g.add(&scoreCase{name: "simulated/" + life.cell + "/" + life.use, measured: isBPX(life.cell), limits: limits, score: func() (figures, []track) {
 			return life.score(in.physicalCell(life.cell))
 		}})
 	}
 }
 
-// score takes a whole discharge at C/2 for the truth.
+// score takes a whole discharge at the same rate for the truth.
 func (life leakyLife) score(cell *p2d.Cell) (figures, []track) {
 	c := agedCell{cell: multiscale.HealthCell{SOC: evenly(101, 0, 1), Capacity: cell.Capacity(0)}, ages: evenly(12, 0, lifelog.Life)}
 	for _, soc := range c.cell.SOC {
 		c.cell.Voltage = append(c.cell.Voltage, cell.OCV(soc))
 	}
 	for _, age := range c.ages {
-		stretch, _ := leakyDischarge(cell, age, life.top, life.share)
-		_, capacity := leakyDischarge(cell, age, 1, 1)
+		stretch, _ := life.discharge(cell, age, life.top, life.share)
+		_, capacity := life.discharge(cell, age, 1, 1)
 		c.log, c.capacities = append(c.log, stretch...), append(c.capacities, capacity)
 	}
 	h, silent := c.fit(c.log), 0.0
@@ -108,13 +114,13 @@ func (life leakyLife) score(cell *p2d.Cell) (figures, []track) {
 	return append(scored, figure{unwarned, silent}), tracks
 }
 
-// leakyDischarge is a rest and a C/2 discharge of a cell that loses a fifth of its
+// discharge is a rest and a discharge of a cell that loses a fifth of its
 // capacity in lithium over its life. It draws a share of what is left, or ends at the cut-off.
-func leakyDischarge(cell *p2d.Cell, age, top, share float64) (log []battery.Sample, charge float64) {
-	const step = 30
+func (life leakyLife) discharge(cell *p2d.Cell, age, top, share float64) (log []battery.Sample, charge float64) {
+	step := 15 / life.rate // s
 	lost := 0.2 * cell.Capacity(0) * math.Pow(age/lifelog.Life, 0.7)
 	simulator := must(p2d.NewSimulator(cell, p2d.SimulatorConfig{SOC: top, LostLithium: lost, Isothermal: true}))
-	for in := (battery.Input{}); charge < share*cell.Capacity(lost); in.Current = cell.Capacity(0) / 2 {
+	for in := (battery.Input{}); charge < share*cell.Capacity(lost); in.Current = cell.Capacity(0) * life.rate {
 		s, err := simulator.Step(in, step)
 		if err != nil || s.Voltage < cell.Parameters().MinVoltage {
 			break
