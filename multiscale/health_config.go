@@ -97,7 +97,7 @@ type HealthConfig struct {
 	// infers it from the end of the OCV curve, and -Inf means that it never does.
 	EmptyVoltage float64
 	// Conditions are the mean discharge current (A) and the temperature (K) that answers are given for.
-	// A zero field means the log's usual value; see [Health.Conditions].
+	// A zero field means the log's usual value; see [Health.Conditions]. Rows with no temperature are taken to be at this one.
 	Conditions battery.Input
 	// Hyperparameters that are not zero are held as given. The rest are fitted.
 	Hyperparameters HealthHyperparameters

@@ -42,7 +42,11 @@ func countSteps(log []battery.Sample, capacity, series, maxGap float64) []count 
 			continue
 		}
 		before, rate, hours := last.Current/capacity, s.Current/capacity, dt/3600
-		switch routine.Follow(s, dt, capacity, usualFullVoltage*series) {
+		kind := routine.Follow(s, dt, capacity, usualFullVoltage*series)
+		if kind == core.Tapering && rate > 0 && (usual == 0 || dt <= core.PauseFactor*usual) { // a load that eased under a coarse voltmeter
+			kind = core.Ordinary
+		}
+		switch kind {
 		case core.Ordinary:
 			doubt := samplingShare * (rate - before) * hours
 			c.charge, c.sampling = rate*hours, doubt*doubt

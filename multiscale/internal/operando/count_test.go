@@ -25,6 +25,16 @@ func TestASparseHoldIsCountedExactly(t *testing.T) {
 	}
 }
 
+func TestALoadThatEasesIsNoHold(t *testing.T) {
+	log := []battery.Sample{{Current: 1, Voltage: 3.3}}
+	for i := range 100 {
+		log = append(log, battery.Sample{Time: 36 * float64(i+1), Current: 0.5 + 0.5*float64(i%2), Voltage: 3.3})
+	}
+	if got, _ := counted(log); math.Abs(got-0.75) > 1e-12 {
+		t.Errorf("counted %g Ah, want 0.75", got)
+	}
+}
+
 func TestADropoutAddsDoubtNotCharge(t *testing.T) {
 	var log []battery.Sample
 	for i := range 361 { // an hour at 0.2 A

@@ -31,6 +31,7 @@ const (
 	tableSOCStd   = 0.002 // of the SOC at which the table has a given voltage
 	settlingShare = 0.06  // of the usual drop, in doubt at the start of a load
 	settlingTime  = 120   // s
+	sketchedStd   = 0.02  // of the inverse capacity of a segment that the OCV was learnt from
 	huberLimit    = 3     // deviations, past which a residual counts only linearly
 )
 
@@ -89,6 +90,11 @@ func (m *model) linearize(s *Segment, point []float64) (*evidence, error) {
 			c.terms[i].Value /= -max(slope, s.OpeningStd/(5*std)) // the floor is for a plateau
 		}
 		normal.Add(1/(std*std), soc-point[start], append(c.terms, term{Index: start, Value: 1})...)
+	}
+	// A curve learnt from partial use has the scale of all the segments that made it. With no end to hold
+	// them, their level would drift from it as the offset tilts.
+	if t, u := &m.cell.Table, m.Grid.at(inverseCapacity); t.ScaleStd > sketchedStd && s.Time <= t.Until {
+		normal.Add(1/(sketchedStd*sketchedStd), 1/t.Capacity-point[u], term{Index: u, Value: 1})
 	}
 	if soc, std := s.end(); std > 0 {
 		c.terms = c.terms[:0]

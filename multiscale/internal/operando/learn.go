@@ -16,6 +16,7 @@ type Table struct {
 	// Capacity is 0 unless the curve was learnt from the log. It is then the charge, over the nominal, that the curve
 	// stood for at the log's start. ScaleStd is the relative doubt in that, from the part that the log does not reach.
 	Capacity, ScaleStd float64
+	Until              float64 // s, the start of the last run that it was learnt from
 }
 
 // The runs that stand for the beginning of life end after this much charge or time, whichever comes first.
@@ -54,7 +55,7 @@ func LearnOCV(ctx context.Context, log []battery.Sample, capacity, maxGap float6
 	for i := range charge {
 		charge[i] = (e.below + charge[i] - low) / whole
 	}
-	return Table{charge, voltage, whole, e.std / whole}, nil
+	return Table{charge, voltage, whole, e.std / whole, runs[len(runs)-1].Time}, nil
 }
 
 // checkedRuns returns the runs of a log whose OCV is not known, and about how many cells it has in series.

@@ -14,7 +14,7 @@ func (t Table) Save(w *snapshot.Writer) {
 	w.Int(len(t.SOC))
 	w.Floats(t.SOC...)
 	w.Floats(t.Voltage...)
-	w.Floats(t.Capacity, t.ScaleStd)
+	w.Floats(t.Capacity, t.ScaleStd, t.Until)
 }
 
 // LoadTable reads what [Table.Save] wrote. The table is empty after a failure of r.
@@ -23,7 +23,7 @@ func LoadTable(r *snapshot.Reader) Table {
 	t := Table{SOC: make([]float64, n), Voltage: make([]float64, n)}
 	r.Floats(t.SOC)
 	r.Floats(t.Voltage)
-	t.Capacity, t.ScaleStd = r.Float(), r.Float()
+	t.Capacity, t.ScaleStd, t.Until = r.Float(), r.Float(), r.Float()
 	valid := n > 1 && t.SOC[0] >= 0 && t.SOC[n-1] < 1.01 && t.Voltage[0] > 0 && t.Voltage[n-1] < 1e4 && t.Capacity >= MinLearntSpan
 	for i := 1; i < n; i++ {
 		valid = valid && t.SOC[i] > t.SOC[i-1]+1e-6 && t.Voltage[i] >= t.Voltage[i-1]
