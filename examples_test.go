@@ -13,15 +13,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 )
-
-// notYetCopyable lists the examples that still lean on their package's other files.
-var notYetCopyable = []string{
-	"multiscale.ExampleFitHealth", "multiscale.ExampleHealth_Add",
-}
 
 // examplePrograms returns each example of a public package as the program that
 // pkg.go.dev shows, by its folder and name. It is "" for one that cannot stand alone.
@@ -61,8 +55,8 @@ func TestEveryExampleCanBeCopiedAndRun(t *testing.T) {
 	var packages []string
 	for name, text := range programs {
 		copyable := text != "" && !strings.Contains(text, "/internal/") && !strings.Contains(text, "testdata")
-		if excused := slices.Contains(notYetCopyable, name); copyable == excused {
-			t.Errorf("%s: can be copied: %t, and is excused: %t; an example may use only its own file and public packages", name, copyable, excused)
+		if !copyable {
+			t.Errorf("%s cannot be copied; an example may use only its own file and public packages", name)
 		}
 		if !copyable || strings.HasPrefix(name, "examples/") { // the fleet is another module
 			continue
