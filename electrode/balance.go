@@ -41,14 +41,14 @@ func (b Balance) amounts() [3]float64 {
 	return [3]float64{b.NegativeCapacity, b.PositiveCapacity, b.Lithium}
 }
 
-// Lithiations returns where on its curve each electrode is at a charge in Ah.
-func (b Balance) Lithiations(charge float64) (negative, positive float64) {
+// lithiations returns where on its curve each electrode is at a charge in Ah.
+func (b Balance) lithiations(charge float64) (negative, positive float64) {
 	return charge / b.NegativeCapacity, (b.Lithium - charge) / b.PositiveCapacity
 }
 
 // Potentials returns each electrode's potential against lithium, in V, at a charge in Ah.
 func (b Balance) Potentials(charge float64) (negative, positive float64) {
-	x, y := b.Lithiations(charge)
+	x, y := b.lithiations(charge)
 	negative, _ = b.Negative.At(x)
 	positive, _ = b.Positive.At(y)
 	return negative, positive
@@ -56,7 +56,7 @@ func (b Balance) Potentials(charge float64) (negative, positive float64) {
 
 // OCV returns the open-circuit voltage in V at a charge in Ah, and its slope in V/Ah, which is above 0.
 func (b Balance) OCV(charge float64) (voltage, slope float64) {
-	x, y := b.Lithiations(charge)
+	x, y := b.lithiations(charge)
 	un, dn := b.Negative.At(x)
 	up, dp := b.Positive.At(y)
 	return up - un, -dp/b.PositiveCapacity - dn/b.NegativeCapacity
