@@ -37,6 +37,8 @@ const (
 
 const (
 	splitSteps = 50 // of SOC, over which slopes are taken
+	// seenKnee is the SOC that logs must reach. Short of it the OCV's lower knee is made up, and cannot place a borrowed negative.
+	seenKnee = 0.15
 	// leastEvidence is the logarithm under which no split is believed: slopes that miss by about 1 V on average.
 	leastEvidence = 0
 )
@@ -56,6 +58,8 @@ func fitAnode(cell *Cell, negative, positive *electrode.Curve) Anode {
 	negatives := electrode.Negatives()
 	if negative != nil {
 		negatives = []*electrode.Curve{negative}
+	} else if cell.p.Tested.MinSOC > seenKnee {
+		return Anode{}
 	}
 	knots, cells := cell.p.OCV.SOC, math.Round(cellsInSeries(cell.p.MaxVoltage))
 	socs, ocv := floats.Span(make([]float64, splitSteps+1), max(0, knots[0]), min(1, knots[len(knots)-1])), make([]float64, splitSteps+1)
