@@ -8,9 +8,12 @@ const (
 	Stride     = 0.03  // of net charge; half the width of a step of graphite
 	KneeStride = 0.006 // the same where a knee may be near
 	// No knee is near between these SOCs, unless the voltage is under the OCV at kneeFoot.
-	LowKnee, HighKnee, kneeFoot = 0.06, 0.96, 0.02
+	LowKnee  = 0.06
+	HighKnee = 0.96
+	kneeFoot = 0.02
 	// Settling is the time into a rest of the first reading, in s. Those that follow are twice as far in, up to Longest apart.
-	Settling, Longest = 100, 3600
+	Settling = 100
+	Longest  = 3600
 )
 
 // What is assumed of a cell of unknown age. Together they cover one at 80 %.
