@@ -173,6 +173,8 @@ const (
 	startingStd = 0.06
 	// overrule is the distance between the gauge's SOC and the filter's, in deviations, at which the gauge prevails.
 	overrule = 2.0
+	// shortOfFull is the width of the top knee, in SOC. A filter further than that under a full cell puts the knee down to its resistance.
+	shortOfFull = 0.01
 	// suspectShare of that distance is in doubt of the count, after the SOC may have changed unseen.
 	suspectShare = 1.5
 )

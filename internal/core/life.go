@@ -228,7 +228,8 @@ func (c *Core) read(step *Step, flags battery.Flags) {
 	if overruled && found && end == life.Neither {
 		view.Move += apart
 	}
-	if l.adopt(&view); end != life.Neither && !l.Gauge.Lost && (overruled || end == life.Full && !found && square(apart)+variance > square(startingStd)) {
+	behind := end == life.Full && (apart > shortOfFull || !found && square(apart)+variance > square(startingStd))
+	if l.adopt(&view); end != life.Neither && !l.Gauge.Lost && (overruled || behind) {
 		c.Fallback = Fallback{}
 		c.restart(Prior{SOC: view.SOC, Std: view.SOCStd}, *step)
 	}
