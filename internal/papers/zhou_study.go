@@ -75,6 +75,7 @@ func thinned(log []battery.Sample) (rows []kalman.Observation[zhouInput]) {
 type zhouFit struct {
 	Life
 	model      *zhouModel
+	busy       sync.Mutex // the model has scratch space, and trials may run at once
 	logs       [][]battery.Sample
 	discharges []discharge
 }
@@ -116,6 +117,8 @@ func (f *zhouFit) paper(ctx context.Context, count int) (Trace, error) {
 		all = append(all, discharge{age: f.age(p.Time)})
 	}
 	slices.SortStableFunc(all, func(a, b discharge) int { return cmp.Compare(a.age, b.age) })
+	f.busy.Lock()
+	defer f.busy.Unlock()
 	estimates, err := f.model.capacities(ctx, all)
 	next := 0
 	for i, e := range estimates {
