@@ -9,7 +9,7 @@ require (
 	github.com/nats-io/nats.go v1.56.0
 	github.com/nats-io/nkeys v0.4.17
 	github.com/prometheus/client_golang v1.25.0
-	github.com/battery/battery v0.0.0-20261220014144-2d8c351e533b
+	github.com/battery/battery v0.0.0-20261220072938-49c55c1146cf
 	pgregory.net/rapid v1.3.0
 )
 
