@@ -113,6 +113,9 @@ var (
 )
 
 func TestACellThatHasLostLithiumIsFoundOutInService(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
 	t.Parallel()
 	e := must(ecm.NewEstimator(physicalCircuit(), ecm.EstimatorConfig{}))
 	service := scenario.Service{Type: physicalCell(), Cells: []scenario.Wear{{Before: 0.12}}, Duty: scenario.Car, Days: 14, Seed: 1}
@@ -133,6 +136,9 @@ func TestACellThatHasLostLithiumIsFoundOutInService(t *testing.T) {
 }
 
 func TestFitFindsTheAnodeOfAPhysicalCell(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
 	t.Parallel()
 	anode := physicalCircuit().Parameters().Anode
 	truth := func(soc float64) float64 {
