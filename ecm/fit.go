@@ -34,7 +34,8 @@ type FitConfig struct {
 	// cut at longer ones, and each part finds its own SOC. 0 means 1000.
 	MaxGap float64
 	// Negative and Positive are the cell's own half-cell curves, by which its OCV is split for
-	// the [Anode]. Nil means that the built-in ones of package electrode are tried.
+	// the [Anode]. Nil means that the built-in ones of package electrode are tried. An OCV with
+	// a plateau, as LFP has, shows its negative by itself, and neither is used.
 	Negative, Positive *electrode.Curve
 	// Progress, if not nil, is told the share of the work that is done.
 	Progress func(fraction float64)
