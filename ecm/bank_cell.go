@@ -4,7 +4,6 @@ import (
 	"github.com/battery/battery"
 	"github.com/battery/battery/ecm/internal/wide"
 	"github.com/battery/battery/internal/core"
-	"github.com/battery/battery/internal/life"
 )
 
 // BankCell is one cell of a [Bank] as an estimator, for what is done to one cell
@@ -75,7 +74,8 @@ func (c BankCell) Capacity() (capacity, std float64) {
 		return 0, 0
 	}
 	if at := b.seat(c.index); at.block[wide.Status][at.lane] != statusNew {
-		return b.alone.core.LearntCapacity(&life.Age{Capacity: at.block[wide.Capacity][at.lane]}, at.learnt)
+		capacity = at.block[wide.Capacity][at.lane]
+		return capacity, b.alone.core.LearntStd(capacity, at.learnt)
 	}
 	_ = b.take(c.index) // its configuration was checked when it was added
 	return b.alone.Capacity()

@@ -155,7 +155,7 @@ func (e *Estimator) SetCapacity(capacity, std float64) error {
 // cut-off gets less. A baseline learns nothing, and returns what it was told.
 func (e *Estimator) Capacity() (capacity, std float64) {
 	if l := e.core.Life; l != nil {
-		return e.core.LearntCapacity(&l.Age, &l.Learnt)
+		return l.Capacity, e.core.LearntStd(l.Capacity, &l.Learnt)
 	}
 	return e.model.capacity, e.model.capacity * max(e.model.noise.Capacity, e.core.CapacityError)
 }

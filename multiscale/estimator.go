@@ -127,7 +127,7 @@ func (e *Estimator) SOC() (soc, std float64) { return e.core.SOC() }
 func (e *Estimator) Capacity() (capacity, std float64) {
 	capacity, std = e.ownCapacity()
 	if l := e.core.Life; l != nil {
-		_, shaped := e.core.LearntCapacity(&l.Age, &l.Learnt)
+		shaped := e.core.LearntStd(l.Capacity, &l.Learnt)
 		std = max(std, min(shaped, math.Hypot(std, math.Abs(capacity-l.Capacity)+shapeDoubt*shaped)))
 	}
 	return capacity, std

@@ -40,7 +40,7 @@ func (e *Estimator) seasoned() bool { return e.core.Life.Gauge.Flowed > seasoned
 // between the cell's ends and knows its physical bounds.
 func (e *Estimator) holdToCount() {
 	l := e.core.Life
-	counted, std := e.core.LearntCapacity(&l.Age, &l.Learnt)
+	counted, std := l.Capacity, e.core.LearntStd(l.Capacity, &l.Learnt)
 	own, ownStd := e.ownCapacity()
 	allowed := 2 * countDeviations * math.Hypot(std, ownStd)
 	if sure := (e.seasoned() || l.Electrodes.Plateau) && std < foundStd*counted; sure {

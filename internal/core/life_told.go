@@ -42,10 +42,10 @@ func (l *Life) settle(change func(*life.Gauge)) {
 	l.adopt(&view)
 }
 
-// LearntCapacity returns the capacity in Ah, and its deviation. That includes the errors
+// LearntStd returns the deviation of a learnt capacity, both in Ah. It includes the errors
 // which every cycle shares: the current sensor's gain, and where the ends of the OCV lie.
-func (c *Core) LearntCapacity(age *life.Age, learnt *Learnt) (capacity, std float64) {
-	return age.Capacity, math.Sqrt(learnt.Doubts.Capacity + square(age.Capacity)*(square(c.Life.Counting)+2*square(c.Cell.SOCError)))
+func (c *Core) LearntStd(capacity float64, learnt *Learnt) float64 {
+	return math.Sqrt(learnt.Doubts.Capacity + square(capacity)*(square(c.Life.Counting)+2*square(c.Cell.SOCError)))
 }
 
 // Lived is all that a [Life] remembers. Its zero value is that of a snapshot which has none.
@@ -63,7 +63,7 @@ func (c *Core) ResumeLife(tally *Tally, learnt *Learnt) {
 		l.Filter.SetAge(&l.Age, 0)
 		return
 	}
-	capacity, std := c.LearntCapacity(&tally.Age, learnt)
+	capacity, std := tally.Capacity, c.LearntStd(tally.Capacity, learnt)
 	if c.BeginLife(told); learnt.Told == told && (told != 0 || std < sureCapacity*capacity) {
 		c.TellCapacity(capacity, math.Hypot(std, (capacity-c.Cell.Capacity)/2))
 		c.Capacity, l.Told = told, told
